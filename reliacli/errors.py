@@ -1,0 +1,96 @@
+"""Errors that say where, why and what to do."""
+
+from __future__ import annotations
+
+import importlib.util
+from collections.abc import Iterable
+from typing import NamedTuple
+
+EXCERPT_WIDTH = 100  # a longer line is shown as a window around the fault
+
+
+class Source(NamedTuple):
+    """A file, or the value of a command-line option, kept so that errors can quote it."""
+
+    name: str
+    text: str
+    is_file: bool = True
+
+    def __repr__(self) -> str:
+        return f"Source({self.name!r})"
+
+
+class Location(NamedTuple):
+    """A stretch of one line. Lines and columns count from 1."""
+
+    source: Source
+    line: int = 1
+    column: int = 1
+    width: int = 1
+
+    def __str__(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}" if self.source.is_file else self.source.name
+
+    def within(self, start: int, end: int) -> Location:
+        """The part of this stretch between two offsets, or all of it if they fall outside."""
+        if not 0 <= start <= self.width:
+            return self
+        return self._replace(column=self.column + start, width=max(1, end - start))
+
+    def excerpt(self) -> str:
+        lines = self.source.text.split("\n", self.line)
+        if self.line > len(lines) or not lines[self.line - 1].strip():
+            return ""
+        skipped = max(0, self.column - EXCERPT_WIDTH * 2 // 3) if len(lines[self.line - 1]) > EXCERPT_WIDTH else 0
+        text = "".join(c if c.isprintable() else " " for c in lines[self.line - 1][skipped : skipped + EXCERPT_WIDTH])
+        indent = self.column - 1 - skipped
+        number = str(self.line) if self.source.is_file else ""
+        carets = "^" * max(1, min(self.width, len(text) - indent))
+        return f"  {number} | {text}\n  {' ' * len(number)} | {' ' * indent}{carets}"
+
+
+class ReliaError(Exception):
+    """Bad input, or a result that cannot be given."""
+
+    exit_code = 2
+
+    def __init__(self, message: str, where: Location | None = None, remedy: str = "") -> None:
+        super().__init__(message, where, remedy)
+        self.message, self.where, self.remedy = message, where, remedy
+
+    def __str__(self) -> str:
+        if self.where is None:
+            parts = [self.message, self.remedy]
+        else:
+            parts = [f"{self.where}: {self.message}", self.where.excerpt(), self.remedy]
+        return "\n".join(filter(None, parts))
+
+
+class Unsolvable(ReliaError):
+    """The model is valid, but no method here gives this result to the promised accuracy."""
+
+
+class Unmet(ReliaError):
+    """The answer is no: a requirement, a target or a published table is not met."""
+
+    exit_code = 1
+
+
+def suggest(word: str, known: Iterable[str], kind: str = "names") -> str:
+    """The remedy for an unknown word: the nearest known one, or else a few of them."""
+    from difflib import get_close_matches
+    from itertools import islice
+
+    names = list(islice(known, 5000))  # matching is slow, and nobody mistypes among more
+    folded = {name.casefold(): name for name in names}
+    if close := get_close_matches(word.casefold()[:100], folded, n=1):
+        return f"Did you mean '{folded[close[0]]}'?"
+    if not names:
+        return f"There are no {kind}."
+    return f"Known {kind}: {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    """Fail with the installation command if an optional dependency is missing."""
+    if importlib.util.find_spec(module) is None:
+        raise ReliaError(f"{purpose} needs {module}: in relia's source folder, run: pip install '.[{extra}]'")

@@ -1,0 +1,24 @@
+"""The sizes past which input is refused. docs/methods.md lists them."""
+
+from reliacli.errors import Location, ReliaError
+
+MODEL_BYTES = 20_000_000
+DATA_BYTES = 200_000_000
+NESTING = 50  # levels of YAML or XML; no model needs ten
+NODES = 1_500_000  # YAML values, with aliases expanded; 100,000 listed transitions have 700,000
+EXPRESSION_LENGTH = 200_000
+EXPRESSION_DEPTH = 60  # parsing and evaluating recurse, within Python's stack
+GRID_POINTS = 1_000_000
+ROWS = 2_000_000
+STATES = 20_000_000  # the default of --max-states
+UNITS = 100_000
+SHOCK_OUTCOMES = 16_384  # each outcome of a non-lethal shock is a rule
+DIAGRAM_NODES = 10_000_000
+LISTED_SETS = 20_000_000  # the cut sets of one order are sorted in memory
+RUNS = 100_000_000
+
+
+def enforce(size: float, limit: int, what: str, where: Location | None = None, remedy: str = "") -> None:
+    if size > limit:
+        shown = f"{size:,.0f}" if size < 1e15 else "over 1e15"
+        raise ReliaError(f"too many {what}: {shown}, and the limit is {limit:,}", where, remedy)

@@ -1,0 +1,136 @@
+"""The one result type: every command returns a Table and every format writes one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from reliacli.errors import ReliaError, suggest
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Role = Literal[
+    "setting",  # a swept parameter
+    "axis",  # time, or whatever else the figures are a function of
+    "label",  # text that names the row
+    "heading",  # text that titles a run of rows
+    "remark",  # text that explains a run of rows
+    "figure",  # a result
+    "limit",  # a confidence limit of the figure before it
+    "constant",  # a result that does not depend on the axis or label, and so repeats
+]
+
+
+@dataclass(frozen=True)
+class Column:
+    """Numbers (NaN where there is none) or text, one per row."""
+
+    name: str
+    values: Any
+    unit: str = ""
+    role: Role = "figure"
+    error: Any = None  # absolute error of each value, where a method estimates it
+    complement: Any = None  # 1 - value, computed on its own, for probabilities near 1
+
+    def take(self, rows: Any) -> Column:
+        def pick(values: Any) -> Any:
+            if values is None or hasattr(values, "take"):
+                return values if values is None else values.take(rows)
+            return [values[row] for row in rows]
+
+        return replace(self, values=pick(self.values), error=pick(self.error), complement=pick(self.complement))
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A cell that holds a closed form, in each notation."""
+
+    text: str
+    latex: str
+    python: str
+    arguments: tuple[str, ...]  # the names that the Python form reads
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Series:
+    """Points or a line for a picture that shows more than the table's columns."""
+
+    label: str
+    x: Any
+    y: Any
+
+
+@dataclass
+class Table:
+    """Columns of equal length. ``table["mttf"]`` is a column as an array."""
+
+    columns: list[Column]
+    title: str = ""
+    notes: list[str] = field(default_factory=list)  # warnings and remarks, for standard error
+    footer: list[str] = field(default_factory=list)  # lines that belong below the table
+    accuracy: float = 1e-11  # relative error of figures that carry no estimate of their own
+    pivot: int = 0  # rows per value of the outer settings, where a sweep can be laid out in columns
+    more: Iterable[list[Column]] = ()  # further rows, made as they are written
+    picture: Literal["curves", "steps", "bars", "ranking", "probability", "none"] = "curves"
+    ranked_by: str = ""  # the column that says which rows matter most
+    drawn: tuple[str, ...] = ()  # the figures that a picture shows, if not all
+    series: list[Series] = field(default_factory=list)
+    series_unit: str = ""
+    unmet: str = ""  # why the command must exit with 1 once the table is written
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values) if self.columns else 0
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        import numpy as np
+
+        return np.asarray(self.column(name).values)
+
+    def column(self, name: str) -> Column:
+        for column in reversed(self.columns):
+            if column.name == name:
+                return column
+        raise ReliaError(f"the table has no column '{name}'", remedy=suggest(name, self.names, "columns"))
+
+    def having(self, *roles: Role) -> list[Column]:
+        return [column for column in self.columns if column.role in roles]
+
+    def gather(self, most: int) -> None:
+        """Make all the rows now, for a use that needs them together."""
+        blocks, rows = [], 0
+        for block in self.blocks():
+            blocks.append(block)
+            if (rows := rows + len(block[0].values)) > most:
+                raise ReliaError(f"over {most:,} rows cannot be checked or drawn", remedy="Use --max-order.")
+        self.columns, self.more = stacked(blocks) if len(blocks) > 1 else self.columns, ()
+
+    def blocks(self) -> Iterator[list[Column]]:
+        yield self.columns
+        yield from self.more
+
+
+def stacked(blocks: list[list[Column]]) -> list[Column]:
+    """Blocks with the same columns, one below the other."""
+    import numpy as np
+
+    def join(columns: Sequence[Column]) -> Column:
+        def optional(name: str, filler: float) -> Any:
+            parts = [getattr(column, name) for column in columns]
+            if all(part is None for part in parts):
+                return None
+            return np.concatenate([np.full(len(x.values), filler) if p is None else p for x, p in zip(columns, parts)])
+
+        arrays = all(isinstance(column.values, np.ndarray) for column in columns)
+        values = np.concatenate([x.values for x in columns]) if arrays else [v for x in columns for v in x.values]
+        return replace(columns[0], values=values, error=optional("error", 0), complement=optional("complement", np.nan))
+
+    return [join(columns) for columns in zip(*blocks)]
