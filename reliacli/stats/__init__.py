@@ -1,0 +1,1 @@
+"""Distributions, fitting and life tables: arrays in, arrays out."""

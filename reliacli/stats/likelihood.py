@@ -1,0 +1,130 @@
+"""The log-likelihood of a sample and its gradient, in coordinates that suit a search.
+
+A family is a standard shape in z = (y - location)/spread, where y is the time or its logarithm. The
+coordinates are the location and the logarithm of the spread (for the gamma: of its mean and shape),
+measured against the data's own centre and width, so the unit of time does not matter.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from reliacli.stats.distributions import LOG_ROOT_TWO_PI, Gamma, quiet
+from reliacli.stats.sample import Array, Sample
+
+SHAPE_STEP = 2e-5  # of the central difference for the gamma's shape, which has no closed form under censoring
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    family: str
+    centre: float
+    width: float
+    exact: Array  # y of the exact failures
+    exact_count: Array
+    lower: Array  # y at the ends of the other records
+    upper: Array
+    count: Array
+
+    @classmethod
+    @quiet
+    def of(cls, sample: Sample, family: str, like: Likelihood | None = None) -> Likelihood:
+        def to_y(times: Array) -> Array:
+            return times if family == "normal" else np.log(times)
+
+        middle = to_y(np.where(sample.censored, sample.lower, (sample.lower + sample.upper) / 2))
+        seen = np.isfinite(middle)
+        centre = float(np.average(middle[seen], weights=sample.count[seen]))
+        width = math.sqrt(np.average((middle[seen] - centre) ** 2, weights=sample.count[seen])) or 1.0
+        centre, width = (like.centre, like.width) if like else (centre, width)
+        exact, rest = sample.select(sample.exact), sample.select(~sample.exact)
+        lower = np.where((rest.lower == 0) & ~rest.censored, -np.inf, to_y(rest.lower))  # "failed by then"
+        return cls(
+            family,
+            centre,
+            width,
+            to_y(exact.lower) - centre,
+            exact.count,
+            lower - centre,
+            to_y(rest.upper) - centre,
+            rest.count,
+        )
+
+    def _frame(self, point: Array) -> tuple[float, float, float]:
+        """Location, spread and gamma shape at a point."""
+        location = point[0] * self.width
+        if self.family == "exponential":
+            return location, 1.0, 1.0
+        if self.family == "gamma":
+            log_shape = point[1] - 2 * math.log(self.width)
+            return location - log_shape, 1.0, np.exp(log_shape)
+        return location, np.exp(point[1]) * self.width, 1.0
+
+    def parameters(self, point: Array) -> Array:
+        """The family's own parameters, along the first axis."""
+        location, spread, shape = self._frame(point)
+        location = location + self.centre
+        if self.family == "exponential":
+            return np.array([np.exp(-location)])
+        if self.family in ("normal", "lognormal"):
+            return np.array([location, spread])
+        return np.array([shape if self.family == "gamma" else 1 / spread, np.exp(location)])
+
+    def _log_density(self, z: Array, shape: float) -> tuple[Array, Array]:
+        """And its slope."""
+        if self.family in ("normal", "lognormal"):
+            return -z * z / 2 - LOG_ROOT_TWO_PI, -z
+        x = np.exp(z)
+        return shape * z - x - special.gammaln(shape), shape - x
+
+    def _log_mass(self, lower: Array, upper: Array, shape: float) -> Array:
+        def log_survival(z: Array) -> Array:
+            if self.family in ("normal", "lognormal"):
+                return special.log_ndtr(-z)
+            return Gamma(shape, 1.0).log_survival(np.exp(z)) if self.family == "gamma" else -np.exp(z)
+
+        result, bounded = log_survival(lower), np.isfinite(upper)
+        result[bounded] += np.log(-np.expm1(log_survival(upper[bounded]) - result[bounded]))
+        return result
+
+    def _rest(self, point: Array) -> tuple[Array, Array, Array]:
+        location, spread, shape = self._frame(point)
+        lower, upper = (self.lower - location) / spread, (self.upper - location) / spread
+        return lower, upper, self._log_mass(lower, upper, shape)
+
+    @quiet
+    def value(self, point: Array) -> float:
+        location, spread, shape = self._frame(point)
+        if not (0 < spread < np.inf and 1e-300 < shape < 1e100):
+            return -np.inf
+        terms = self._log_density((self.exact - location) / spread, shape)[0] - np.log(spread)
+        if self.family != "normal":
+            terms -= self.exact + self.centre
+        return float(
+            np.nan_to_num((terms * self.exact_count).sum() + (self._rest(point)[2] * self.count).sum(), nan=-np.inf)
+        )
+
+    @quiet
+    def gradient(self, point: Array) -> Array:
+        location, spread, shape = self._frame(point)
+        if not (0 < spread < np.inf and 1e-300 < shape < 1e100):
+            return np.full(len(point), np.nan)
+        z = (self.exact - location) / spread
+        slope = self._log_density(z, shape)[1] * self.exact_count
+        along, outward = slope.sum(), (slope * z + self.exact_count).sum()
+        second = (slope + (z - special.digamma(shape)) * shape * self.exact_count).sum()
+        lower, upper, mass = self._rest(point)
+        for end, sign in ((lower, -1), (upper, 1)):
+            inside = np.isfinite(end)
+            pull = sign * np.exp(self._log_density(end[inside], shape)[0] - mass[inside]) * self.count[inside]
+            along, outward = along + pull.sum(), outward + (pull * end[inside]).sum()
+        if self.family == "gamma":
+            step = np.array([0, SHAPE_STEP])
+            second += ((self._rest(point + step)[2] - self._rest(point - step)[2]) * self.count).sum() / (
+                2 * SHAPE_STEP
+            )
+        return np.array([-along * self.width / spread, second if self.family == "gamma" else -outward])[: len(point)]
