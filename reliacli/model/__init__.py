@@ -1,0 +1,1 @@
+"""Read and check model and data files."""

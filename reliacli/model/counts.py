@@ -1,0 +1,30 @@
+"""How many units each component has, for given parameters."""
+
+from __future__ import annotations
+
+from reliacli import limits
+from reliacli.errors import ReliaError
+from reliacli.model.definition import ComponentSystem
+from reliacli.model.scope import COUNT, RATE, Scope
+
+
+def unit_counts(system: ComponentSystem, scope: Scope) -> dict[str, int]:
+    """The counts, once the votes, crews, shocks and rates that go with them are checked."""
+    counts = {name: scope.whole(component.count) for name, component in system.components.items()}
+    largest = system.components[max(counts, key=lambda name: counts[name])]
+    limits.enforce(sum(counts.values()), limits.UNITS, "units", largest.count.where)
+    for vote in system.votes:
+        least, most = scope.whole(vote.least), scope.whole(vote.most)
+        if least > most:
+            message = f"atleast asks for {least} of only {most} units{scope.circumstance(0)}"
+            raise ReliaError(message, vote.least.where, "k cannot be above n: lower k or add units.")
+    for number in (system.crews, *(component.active for component in system.components.values())):
+        if number is not None:
+            scope.numbers(number, COUNT)
+    for rate in (*(shock.rate for shock in system.shocks), *(r for c in system.components.values() for r in c.rates)):
+        if not system.reads_state(rate):
+            scope.numbers(rate, RATE)
+    for shock in system.shocks:
+        for chance in filter(None, shock.hits.values()):
+            scope.chances(chance)
+    return counts

@@ -1,0 +1,109 @@
+"""Grids of times and of parameter values, in exact decimal arithmetic."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from reliacli import limits
+from reliacli.errors import Location, ReliaError
+from reliacli.model import parameters, syntax, text
+from reliacli.model.arithmetic import EXACT, apply
+from reliacli.model.definition import Model
+from reliacli.model.expression import names_behind
+from reliacli.model.scope import Array, Scope, bind
+
+INFINITY = Decimal("inf")
+FORMS = "A grid is start:stop:step, start:stop:x10 (a factor), start:stop:log7 (7 points), or a list such as 1,2,5."
+
+
+def value(written: str, where: Location, scope: Scope, what: str) -> Decimal:
+    if written.strip().lower() in ("inf", "infinity", "∞") and written.strip() not in scope.values:
+        return INFINITY
+    expression = syntax.parse(written, where, what).check_names(scope.values)
+    if swept := names_behind([expression], scope.definitions).intersection(scope.varied):
+        raise ReliaError(f"{what} depends on '{min(swept)}', which is itself varied", where, "Use a fixed value.")
+    return scope.decimal(expression)
+
+
+def _geometric(start: Decimal, stop: Decimal, spacing: str, where: Location, scope: Scope) -> list[Decimal]:
+    if start <= 0 or stop <= start:
+        raise ReliaError("a logarithmic grid needs 0 < start < stop", where, FORMS)
+    span = EXACT.ln(EXACT.divide(stop, start))
+    if spacing.startswith("log"):
+        count = float(spacing[3:])
+        if count < 2:
+            raise ReliaError("a logarithmic grid needs at least 2 points", where, FORMS)
+        factor = EXACT.exp(EXACT.divide(span, Decimal(count - 1)))
+    else:
+        factor = value(spacing[1:], where, scope, "the factor")
+        if factor <= 1:
+            raise ReliaError("the factor of a logarithmic grid must be above 1", where, FORMS)
+        count = float(apply("floor", [EXACT.divide(span, EXACT.ln(factor))])) + 1
+    limits.enforce(count, limits.GRID_POINTS, "grid points", where)
+    points = [start]
+    for _ in range(int(count) - 1):
+        points.append(EXACT.multiply(points[-1], factor))
+    return [Decimal(f"{point:.15g}") for point in points]
+
+
+def _range(pieces: list[tuple[str, Location]], where: Location, scope: Scope) -> list[Decimal]:
+    if len(pieces) != 3:
+        raise ReliaError("a range needs a start, a stop and a step", where, FORMS)
+    start, stop = value(*pieces[0], scope, "the start"), value(*pieces[1], scope, "the stop")
+    spacing, step_at = pieces[2][0].strip(), pieces[2][1]
+    if not (start.is_finite() and stop.is_finite()):
+        raise ReliaError("a range cannot reach inf", where, "List it after the range: 0:10:1,inf.")
+    if re.fullmatch(r"log[0-9]+|[x×][0-9.]+", spacing) and spacing not in scope.values:
+        return _geometric(start, stop, spacing, step_at, scope)
+    step = value(spacing, step_at, scope, "the step")
+    if step == 0 or not step.is_finite():
+        raise ReliaError(f"the step is {'zero' if step == 0 else 'infinite'}", step_at, FORMS)
+    steps = apply("floor", [EXACT.divide(EXACT.subtract(stop, start), step)])
+    if steps < 0:
+        raise ReliaError("the step leads away from the stop", step_at, FORMS)
+    if steps == 0 and start != stop:
+        remedy = "Each of start, stop and step carries its own unit: 0:10yr:1yr."
+        raise ReliaError("the step is longer than the whole range", step_at, remedy)
+    limits.enforce(float(steps) + 1, limits.GRID_POINTS, "grid points", where, "Take a longer step.")
+    return [EXACT.fma(step, i, start) for i in range(int(steps) + 1)]
+
+
+def points(written: str, where: Location, scope: Scope) -> list[Decimal]:
+    found: list[Decimal] = []
+    for item, place in syntax.split(where, written, ","):
+        if re.fullmatch(r"0[0-9]+", item) and found:
+            raise ReliaError("a comma in a number", place, "Write decimals with a point; commas separate values.")
+        pieces = syntax.split(place, item, ":")
+        found += [value(item, place, scope, "a value")] if len(pieces) == 1 else _range(pieces, place, scope)
+        limits.enforce(len(found), limits.GRID_POINTS, "grid points", where)
+    return found
+
+
+def times(model: Model, written: str, scope: Scope) -> Array:
+    where = text.option("--t", written)
+    found = np.array(points(where.source.text, where, scope), float)
+    if (found < 0).any():
+        raise ReliaError(f"a negative time ({found.min():g})", where, "Time starts at 0.")
+    if model.discrete and (fractional := found[found != np.rint(found)]).size:
+        message = f"a fractional time ({fractional[0]:g}) in a discrete model"
+        raise ReliaError(message, where, "Time counts whole steps here: 0, 1, 2, ...")
+    return found + 0.0
+
+
+def sweep(model: Model, written: Sequence[str]) -> dict[str, Array]:
+    """Every combination of the swept values, the first option outermost."""
+    parsed = [parameters.assignment(model, "--sweep", item, "lambda=0:0.4:0.1") for item in written]
+    swept = [name for names, _, _ in parsed for name in names]
+    for name in swept:
+        if swept.count(name) > 1:
+            raise ReliaError(f"--sweep names '{name}' twice", remedy="List all its values in one --sweep.")
+    scope = bind(model, dict.fromkeys(swept, np.ones(1)))
+    axes = [points(values, where, scope) for _, values, where in parsed]
+    limits.enforce(math.prod(map(len, axes)), limits.ROWS, "sweep points", remedy="Take longer steps.")
+    mesh = np.meshgrid(*(np.array(axis, object) for axis in axes), indexing="ij")
+    return {name: values.ravel() for (names, _, _), values in zip(parsed, mesh) for name in names}

@@ -1,0 +1,88 @@
+"""Turn a file's bytes, however they were saved, into plain text."""
+
+from __future__ import annotations
+
+import codecs
+import sys
+import unicodedata
+from pathlib import Path
+
+from reliacli import limits
+from reliacli.errors import Location, ReliaError, Source, suggest
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+LOOKALIKES = {
+    "\r\n": "\n",
+    **dict.fromkeys("\r\x85\u2028\u2029", "\n"),
+    **dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " "),
+    **dict.fromkeys("\u00ad\u200b\u2060\ufeff\x1a", ""),
+    "\u00b5": "\u03bc",  # the micro sign is the letter mu
+    "\u2212": "-",
+}
+
+
+def normalise(text: str) -> str:
+    """One spelling for characters that look the same."""
+    for odd, plain in LOOKALIKES.items():
+        text = text.replace(odd, plain)
+    return unicodedata.normalize("NFC", text)
+
+
+def option(name: str, value: str) -> Location:
+    """The value of a command-line option, as a place for errors to point at."""
+    text = normalise(value.encode("utf-8", "replace").decode()).replace("\n", " ")
+    return Location(Source(name, text, is_file=False), width=len(text))
+
+
+def beside(folder: Path, name: str, named_at: Location) -> Path:
+    """A file that a model names. On Windows a path such as //host/file would reach the network."""
+    if name.replace("\\", "/").startswith("//") or "://" in name:
+        raise ReliaError(f"'{name}' is not a local file", named_at, "Copy the file beside the model.")
+    return folder / name
+
+
+def decode(data: bytes, name: str) -> Source:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ReliaError(f"{name}: this is a workbook or an archive, not text", remedy="Save it as CSV or plain text.")
+    encodings = [encoding for mark, encoding in MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:200]:
+        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return Source(name, normalise(text))
+    raise ReliaError(f"{name}: not text in UTF-8, UTF-16 or Windows-1252", remedy="Save the file as UTF-8.")
+
+
+def read(path: str | Path, limit: int, named_at: Location | None = None) -> Source:
+    """Read a file, or standard input for '-'."""
+    name = "<stdin>" if path == "-" else str(path)
+    try:
+        if path == "-":
+            data = sys.stdin.buffer.read(limit + 1)
+        else:
+            limits.enforce(Path(path).stat().st_size, limit, f"bytes in {name}", named_at)
+            with open(path, "rb") as file:
+                data = file.read(limit + 1)
+    except FileNotFoundError:
+        beside = (str(other) for other in Path(path).parent.glob("*.*"))
+        hint = suggest(name, beside)
+        remedy = hint if hint.startswith("Did") else "Check the file's name and folder."
+        raise ReliaError(f"{name}: no such file", named_at, remedy) from None
+    except (OSError, ValueError) as problem:
+        raise ReliaError(f"{name}: cannot be read: {getattr(problem, 'strerror', problem)}", named_at) from None
+    limits.enforce(len(data), limit, f"bytes in {name}", named_at)
+    source = decode(data, name)
+    if not source.text.strip():
+        raise ReliaError(f"{name}: the file is empty", named_at, "`relia new` writes a model to start from.")
+    return source
