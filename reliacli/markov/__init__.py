@@ -1,0 +1,1 @@
+"""Build chains, solve them, and simulate."""

@@ -1,0 +1,209 @@
+"""A chain as arrays. The first axis of every number runs over a batch of parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliacli.stats.distributions import Distribution
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Array = NDArray[Any]
+TINY = 1e-300  # smaller probabilities are dropped: they have lost their digits, and they slow the processor
+
+
+def sum_by(index: Array, values: Array, size: int) -> Array:
+    """Add up values (batch, k) that share an index (k,), into (batch, size)."""
+    if len(values) == 1:
+        return np.bincount(index, values[0], size).astype(float, copy=False)[None]
+    cells = (np.arange(len(values))[:, None] * size + index).ravel()
+    return np.bincount(cells, values.ravel(), len(values) * size).astype(float, copy=False).reshape(-1, size)
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Weighted edges among `size` states. Edges may repeat."""
+
+    size: int
+    source: Array
+    target: Array
+    weight: Array  # (batch, edges)
+
+    @classmethod
+    def joined(cls, parts: list[Moves]) -> Moves:
+        source, target = np.concatenate([p.source for p in parts]), np.concatenate([p.target for p in parts])
+        return cls(parts[0].size, source, target, np.concatenate([p.weight for p in parts], axis=1))
+
+    def select(self, edges: Array) -> Moves:
+        """The edges where a mask is true."""
+        return self if edges.all() else Moves(self.size, self.source[edges], self.target[edges], self.weight[:, edges])
+
+    def without_loops(self) -> Moves:
+        return self.select(self.source != self.target)
+
+    def renumbered(self, number: Array, size: int) -> Moves:
+        return Moves(size, number[self.source], number[self.target], self.weight)
+
+    def among(self, inside: Array) -> tuple[Moves, Array]:
+        """The moves within a set of states, and each one's total weight out of the set."""
+        if inside.all():
+            return self, np.zeros((len(self.weight), self.size))
+        starts, ends = inside[self.source], inside[self.target]
+        number = (np.cumsum(inside) - 1).astype(self.source.dtype)
+        leak = self.select(starts & ~ends).outflow()[:, inside]
+        return self.select(starts & ends).renumbered(number, int(inside.sum())), leak
+
+    def outflow(self) -> Array:
+        return sum_by(self.source, self.weight, self.size)
+
+    def push(self, vectors: Array) -> Array:
+        """vectors @ matrix, for (batch, size) vectors."""
+        return sum_by(self.target, vectors[:, self.source] * self.weight, self.size)
+
+    def dense(self) -> Array:
+        cells = self.source.astype(np.int64) * self.size + self.target
+        return sum_by(cells, self.weight, self.size**2).reshape(-1, self.size, self.size)
+
+    def inflow_matrix(self) -> csr_array:
+        """The transposed matrix of the first batch point: a row holds the moves into a state."""
+        from scipy.sparse import csr_array
+
+        ends = self.target.astype(np.int32, copy=False), self.source.astype(np.int32, copy=False)
+        return csr_array((self.weight[0], ends), shape=(self.size, self.size))
+
+
+class Periodic(NamedTuple):
+    """An event. Its moves are probabilities; for each state they sum to 1, staying put included."""
+
+    first: Fraction
+    every: Fraction
+    moves: Moves
+
+
+class Watch(NamedTuple):
+    """A quantity to follow: a weight for being in each state, or the rate of leaving a set of states."""
+
+    states: Array  # (size,) or (batch, size)
+    leaving: bool = False
+
+    def per_state(self, moves: Moves) -> Array:
+        """Its rate in each state, (batch, size)."""
+        if self.leaving:
+            return moves.select(self.states[moves.source] & ~self.states[moves.target]).outflow()
+        return np.broadcast_to(self.states.astype(float), (len(moves.weight), moves.size))
+
+
+class Occupancy(NamedTuple):
+    """Time spent in each state and the number of times each move is made, in all or per unit of time."""
+
+    time: Array
+    counts: Moves
+
+    def of(self, watch: Watch) -> Array:
+        return (watch.per_state(self.counts) if watch.leaving else self.time * watch.states).sum(-1)
+
+
+class Curves(NamedTuple):
+    """Watched quantities at some times and summed up to them, each (batch, times, watches)."""
+
+    at: Array
+    total: Array
+    at_error: Array | None = None
+    total_error: Array | None = None
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The weights of `moves` are rates, or in a discrete chain probabilities that sum to 1 for each state.
+
+    `marks` holds a value per state under each key: 'down', 'failed', 'p:GROUP', 'reward:NAME' and 'code',
+    which identifies the state in its model. A move listed in `clocks` is timed by that distribution.
+    """
+
+    moves: Moves
+    initial: Array
+    marks: dict[str, Array]
+    discrete: bool = False
+    events: tuple[Periodic, ...] = ()
+    clocks: dict[int, Distribution] = field(default_factory=dict)
+    is_life: bool = False  # whether all failed states have been merged into the last one
+
+    @property
+    def size(self) -> int:
+        return self.moves.size
+
+    @property
+    def batch(self) -> int:
+        return len(self.initial)
+
+    def all_moves(self) -> Moves:
+        return Moves.joined([self.moves, *(event.moves for event in self.events)]) if self.events else self.moves
+
+    def _with_moves(self, kept: Array) -> Chain:
+        position = np.cumsum(kept) - 1 if self.clocks else kept
+        clocks = {int(position[edge]): clock for edge, clock in self.clocks.items() if kept[edge]}
+        return replace(self, moves=self.moves.select(kept), clocks=clocks)
+
+    def by_structure(self) -> Iterator[tuple[Array, Chain]]:
+        """Split the batch into parts with the same moves and starting states; yields each one's batch rows."""
+        present = np.concatenate([self.all_moves().weight, self.initial], axis=1) > 0
+        parts = [np.arange(self.batch)]
+        if (varying := present.any(0) & ~present.all(0)).any():
+            kinds = np.unique(np.packbits(present[:, varying], axis=1), axis=0, return_inverse=True)[1].ravel()
+            parts = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
+        for rows in parts:
+            part = self if len(parts) == 1 else self._rows(rows)
+            events = tuple(e._replace(moves=e.moves.select(e.moves.weight[0] > 0)) for e in part.events)
+            yield rows, replace(part, events=events)._with_moves(part.moves.weight[0] > 0)
+
+    def _rows(self, rows: Array) -> Chain:
+        return replace(
+            self,
+            moves=replace(self.moves, weight=self.moves.weight[rows]),
+            initial=self.initial[rows],
+            marks={key: mark[rows] if mark.ndim == 2 else mark for key, mark in self.marks.items()},
+            events=tuple(e._replace(moves=replace(e.moves, weight=e.moves.weight[rows])) for e in self.events),
+        )
+
+    def restricted(self, states: Array) -> Chain:
+        """The chain on some states, in their given order. No move may lead out of them."""
+        number = np.full(self.size, -1, np.int32)
+        number[states] = np.arange(len(states))
+        kept = self._with_moves(number[self.moves.source] >= 0)
+        return replace(
+            kept,
+            moves=kept.moves.renumbered(number, len(states)),
+            initial=self.initial[:, states],
+            marks={key: mark[..., states] for key, mark in self.marks.items()},
+            events=tuple(
+                e._replace(moves=e.moves.select(number[e.moves.source] >= 0).renumbered(number, len(states)))
+                for e in self.events
+            ),
+        )
+
+    def until_failure(self) -> Chain:
+        """The chain that stops at its first failure, in an added last state. Old failed states are cut off."""
+        failed, end = self.marks["failed"], self.size
+        number = np.where(failed, end, np.arange(end)).astype(np.int32)
+        stay = Moves(end + 1, np.array([end], np.int32), np.array([end], np.int32), np.ones((self.batch, 1)))
+        kept = self._with_moves(~failed[self.moves.source])
+        moves = kept.moves.renumbered(number, end + 1)
+        events = []
+        for event in self.events:
+            living = event.moves.select(~failed[event.moves.source]).renumbered(number, end + 1)
+            events.append(event._replace(moves=Moves.joined([living, stay])))
+        return replace(
+            kept,
+            moves=Moves.joined([moves, stay]) if self.discrete else moves,
+            initial=sum_by(number, self.initial, end + 1),
+            marks={"failed": np.arange(end + 1) == end, "down": np.append(self.marks["down"], True)},
+            events=tuple(events),
+            is_life=True,
+        )

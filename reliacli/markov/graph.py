@@ -1,0 +1,75 @@
+"""What can reach what, before any number is computed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from reliacli.markov.chain import Array, Chain, Moves
+
+SMALL = 128  # up to here a dense closure takes far less time than importing scipy
+
+
+def _closure(moves: Moves) -> Array:
+    reach = np.eye(moves.size, dtype=np.float32)
+    reach[moves.source, moves.target] = 1
+    for _ in range((moves.size - 1).bit_length()):
+        reach = np.minimum(reach @ reach, 1)
+    return reach > 0
+
+
+def _adjacency(source: Array, target: Array, size: int) -> Any:
+    from scipy.sparse import csr_array
+
+    ends = source.astype(np.int32, copy=False), target.astype(np.int32, copy=False)
+    return csr_array((np.ones(len(source), bool), ends), shape=(size, size))
+
+
+def reachable(moves: Moves, start: Array) -> Array:
+    """The states that can be reached from those marked in `start`; for a large chain in breadth-first order."""
+    if moves.size <= SMALL:
+        return np.flatnonzero(_closure(moves)[start].any(0))
+    from scipy.sparse.csgraph import breadth_first_order
+
+    first, root = np.flatnonzero(start), moves.size
+    graph = _adjacency(np.append(moves.source, np.full(len(first), root)), np.append(moves.target, first), root + 1)
+    return breadth_first_order(graph, root, return_predecessors=False)[1:]
+
+
+def pruned(chain: Chain) -> Chain:
+    """The chain without the states it never visits. A life's failed state stays, and stays last."""
+    states = reachable(chain.all_moves(), chain.initial[0] > 0)
+    if chain.is_life:
+        states = np.append(states[states != chain.size - 1], chain.size - 1)
+    return chain.restricted(states)
+
+
+def classes(moves: Moves) -> tuple[Array, Array]:
+    """The communicating class of each state, and for each class whether it is closed."""
+    if moves.size <= SMALL:
+        reach = _closure(moves)
+        label = np.unique((reach & reach.T).argmax(1), return_inverse=True)[1]
+    else:
+        from scipy.sparse.csgraph import connected_components
+
+        label = connected_components(_adjacency(moves.source, moves.target, moves.size), connection="strong")[1]
+    closed = np.ones(label.max() + 1, bool)
+    if len(closed) > 1:
+        origin = label[moves.source]
+        closed[origin[origin != label[moves.target]]] = False
+    return label, closed
+
+
+def is_aperiodic(moves: Moves, recurrent: Array, label: Array) -> bool:
+    """Whether in every closed class the lengths of the cycles have no common divisor."""
+    inner = moves.select(recurrent[moves.source])
+    if np.isin(label[recurrent], label[inner.source[inner.source == inner.target]]).all():
+        return True
+    from scipy.sparse.csgraph import dijkstra
+
+    roots = np.flatnonzero(recurrent)[np.unique(label[recurrent], return_index=True)[1]]
+    depth = dijkstra(_adjacency(inner.source, inner.target, moves.size), indices=roots, unweighted=True, min_only=True)
+    periods = np.zeros(label.max() + 1, int)
+    np.gcd.at(periods, label[inner.source], (depth[inner.source] + 1 - depth[inner.target]).astype(int))
+    return bool((periods <= 1).all())

@@ -1,0 +1,136 @@
+"""Where a chain ends up, and what it does on the way."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from reliacli.errors import Unsolvable
+from reliacli.markov import elimination, graph
+from reliacli.markov.chain import Array, Moves, sum_by
+
+DENSE = 3000  # states; elimination takes about a second there
+INVERSE_ITERATIONS = 100
+
+
+class Transient(Protocol):
+    def visits(self, start: Array) -> Array:
+        """Mean time in each state, for starts (batch, k, n)."""
+
+
+def transient(moves: Moves, leak: Array) -> Transient:
+    if moves.size <= DENSE:
+        return elimination.Elimination(moves.dense(), leak)
+    from reliacli.markov.regeneration import Regeneration
+
+    return Regeneration(moves, leak)
+
+
+def stationary(moves: Moves) -> Array:
+    if moves.size <= DENSE:
+        return elimination.stationary(moves.dense())
+    from reliacli.markov.regeneration import Regeneration
+
+    return Regeneration(moves, np.zeros((1, moves.size))).stationary()
+
+
+def spread(new: Array, old: Array, floor: float = 1e-250) -> float:
+    """How far two non-negative vectors are from being proportional, entry by entry."""
+    seen = (new > floor * new.max(-1, keepdims=True)) | (old > floor * old.max(-1, keepdims=True))
+    with np.errstate(all="ignore"):
+        ratio = new / old
+        gap = ratio.max(-1, where=seen, initial=0) / ratio.min(-1, where=seen, initial=np.inf) - 1
+    return float(np.nan_to_num(np.abs(gap), nan=np.inf).max())
+
+
+def quasi_stationary(solver: Transient, guess: Array) -> tuple[Array, Array] | None:
+    """The distribution (batch, n) that keeps its shape as it drains, and its rate of decay.
+
+    By inverse iteration; the ratios of successive vectors enclose the rate (Collatz-Wielandt).
+    """
+    for _ in range(INVERSE_ITERATIONS):
+        guess = guess / guess.sum(-1, keepdims=True)
+        previous, guess = guess, solver.visits(guess[:, None])[:, 0]
+        if spread(guess, previous) < 3e-10:
+            return guess / guess.sum(-1, keepdims=True), 1 / guess.sum(-1)
+    return None
+
+
+def _decay_of_class(moves: Moves, leak: Array) -> Array:
+    solver, size = transient(moves, leak), moves.size
+    if size > DENSE:
+        if (found := quasi_stationary(solver, np.ones_like(leak))) is None:
+            raise Unsolvable("the long-run hazard has not converged", remedy="Ask for it at a finite --t.")
+        return found[1]
+    power = solver.visits(np.broadcast_to(np.eye(size), (len(leak), size, size)))
+    for _ in range(64):  # inverse iteration, 2^64 steps of it
+        previous = power / power.max((1, 2), keepdims=True)
+        power = previous @ previous
+        if spread(power.sum(1), previous.sum(1)) < 1e-13:
+            break
+    return (power.sum(1) * leak).sum(-1) / power.sum((1, 2))
+
+
+class Limit:
+    """The long run of a chain, from the weights of its moves. Loops are ignored.
+
+    `reached` marks the states that can be visited, if that is not all of them.
+    """
+
+    def __init__(self, moves: Moves, initial: Array, reached: Array | None = None) -> None:
+        self.moves, self.initial = moves.without_loops(), initial
+        self.label, closed = graph.classes(self.moves)
+        reached = np.ones(moves.size, bool) if reached is None else reached
+        self.recurrent, self.passing = closed[self.label] & reached, ~closed[self.label] & reached
+
+    @classmethod
+    def reachable(cls, moves: Moves, initial: Array) -> Limit:
+        reached = np.zeros(moves.size, bool)
+        reached[graph.reachable(moves, initial.any(0))] = True
+        return cls(moves, initial, reached)
+
+    @cached_property
+    def solver(self) -> Transient:
+        return transient(*self.moves.among(self.passing))
+
+    def visits_from(self, start: Array) -> Array:
+        """Mean time in each transient state; 0 in the others."""
+        result = np.zeros_like(start)
+        if self.passing.any():
+            result[:, self.passing] = self.solver.visits(start[:, None, self.passing])[:, 0]
+        return result
+
+    @cached_property
+    def visits(self) -> Array:
+        return self.visits_from(self.initial)
+
+    @cached_property
+    def _ends(self) -> tuple[Array, Array]:
+        """Each state's stationary probability within its closed class, and the chance of ending in that class."""
+        sizes = np.bincount(self.label[self.recurrent], minlength=self.label.max() + 1)
+        within = np.tile(self.recurrent.astype(float), (len(self.initial), 1))
+        for label in np.flatnonzero(sizes > 1):
+            inside = self.label == label
+            within[:, inside] = stationary(self.moves.among(inside)[0])
+        if np.count_nonzero(sizes) == 1:
+            return within, np.ones((1, 1))
+        arrivals = (self.initial + self.moves.push(self.visits)) * self.recurrent
+        return within, sum_by(self.label, arrivals, len(sizes))[:, self.label]
+
+    def distribution(self, sojourn: Array | None = None) -> Array:
+        """The long-run distribution; given each state's mean stay, the visits to it per unit of time."""
+        within, chance = self._ends
+        if sojourn is None:
+            return within * chance
+        cycle = sum_by(self.label, within * sojourn, self.label.max() + 1)[:, self.label]
+        return np.divide(within * chance, cycle, out=np.zeros_like(within), where=cycle > 0)
+
+    def decay_rate(self) -> Array:
+        """The rate at which the slowest transient class drains."""
+        sizes = np.bincount(self.label[self.passing], minlength=self.label.max() + 1)
+        slowest = self.moves.outflow()[:, self.passing].min(-1, initial=np.inf)
+        for label in np.flatnonzero(sizes > 1):
+            slowest = np.minimum(slowest, _decay_of_class(*self.moves.among(self.label == label)))
+        return slowest

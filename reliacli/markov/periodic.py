@@ -1,0 +1,194 @@
+"""A Markov chain with moves on a calendar: proof tests, inspections, maintenance.
+
+After a lead-in the calendar repeats. One cycle is a matrix, so many cycles are its powers, and the long run
+is that of the chain embedded at the starts of cycles.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from reliacli.errors import Unsolvable
+from reliacli.markov import exponential
+from reliacli.markov.chain import Array, Chain, Curves, Moves, Occupancy, Watch
+from reliacli.markov.limit import Limit
+from reliacli.markov.process import Process
+from reliacli.markov.span import Span, repeat
+
+MOST_STATES = 5000
+MOST_INSTANTS = 100_000
+NUDGE = Fraction(1, 2**51)  # a time this close before an event is that event's time, rounded
+
+
+class Leg(NamedTuple):
+    """A stretch without events, and the events at its end in their listed order."""
+
+    begin: Fraction
+    end: Fraction
+    events: tuple[int, ...]
+
+
+class PeriodicProcess(Process):
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        if chain.size > MOST_STATES:
+            message = f"events are solved for up to {MOST_STATES:,} states, and this model has {chain.size:,}"
+            raise Unsolvable(message, remedy="`relia simulate` has no such limit.")
+        self.rates = chain.moves.without_loops().dense()
+        self.jumps = [event.moves.dense() for event in chain.events]
+        periods = [event.every for event in chain.events]
+        self.period = Fraction(math.lcm(*(p.numerator for p in periods)), math.gcd(*(p.denominator for p in periods)))
+        self.origin = max(Fraction(0), *(event.first - event.every for event in chain.events))
+        self.stretches: dict[Fraction, Span] = {}
+
+    def _instants(self, until: Fraction) -> int:
+        return sum(max(0, (until - event.first) // event.every + 1) for event in self.chain.events)
+
+    def _legs(self, until: Fraction) -> list[Leg]:
+        """From 0 to `until`, with a leg ending at the origin of the cycles."""
+        if self._instants(until) > MOST_INSTANTS:
+            remedy = "Give them periods with a small common multiple, ask for an earlier --t, or use `relia simulate`."
+            raise Unsolvable(f"the calendar has over {MOST_INSTANTS:,} events before it repeats", remedy=remedy)
+        calendar: dict[Fraction, list[int]] = defaultdict(list, {until: [], min(self.origin, until): []})
+        for index, event in enumerate(self.chain.events):
+            for count in range((until - event.first) // event.every + 1):
+                calendar[event.first + count * event.every].append(index)
+        ends = sorted(calendar)
+        return [Leg(begin, end, tuple(calendar[end])) for begin, end in zip([Fraction(0), *ends], ends)]
+
+    @cached_property
+    def _calendar(self) -> tuple[list[Leg], list[Leg]]:
+        """The legs of the lead-in, and of the first cycle."""
+        legs = self._legs(self.origin + self.period)
+        return [leg for leg in legs if leg.end <= self.origin], [leg for leg in legs if leg.end > self.origin]
+
+    def _stretch(self, leg: Leg) -> Span:
+        """A leg without its events; the totals are the time spent in each state."""
+        length = leg.end - leg.begin
+        if length not in self.stretches:
+            if len(self.stretches) * self.rates.size > 50_000_000:
+                self.stretches.popitem()
+            each = np.broadcast_to(np.eye(self.chain.size), self.rates.shape)
+            self.stretches[length] = exponential.span(self.rates, float(length), each, with_moment=self.chain.is_life)
+        return self.stretches[length]
+
+    def _spans(self, legs: list[Leg], watches: list[Watch]) -> Iterator[Span]:
+        weights = self.watched(watches)
+        instants = []
+        for event, jump in zip(self.chain.events, self.jumps):
+            counts = np.stack([watch.per_state(event.moves) * watch.leaving for watch in watches], axis=-1)
+            instants.append(Span(jump, counts, np.zeros((len(jump), 1, 1)), np.zeros_like(counts)))
+        for leg in legs:
+            stretch = self._stretch(leg)
+            moment = None if stretch.moment is None else stretch.moment @ weights
+            watched = Span(stretch.step, stretch.total @ weights, stretch.length, moment)
+            yield reduce(Span.then, (instants[index] for index in leg.events), watched)
+
+    def _joined(self, legs: list[Leg], watches: list[Watch]) -> Span:
+        return reduce(Span.then, self._spans(legs, watches))
+
+    @cached_property
+    def _lead_and_cycle(self) -> tuple[Span, Span]:
+        alive = [Watch(~self.chain.marks["failed"])]
+        return self._joined(self._calendar[0], alive), self._joined(self._calendar[1], alive)
+
+    @cached_property
+    def limit(self) -> Limit:
+        lead, cycle = self._lead_and_cycle
+        source, target = np.nonzero(cycle.step.any(0))
+        embedded = Moves(self.chain.size, source, target, cycle.step[:, source, target])
+        return Limit.reachable(embedded, (self.chain.initial[:, None] @ lead.step)[:, 0])
+
+    def _walk(self, vector: Array, legs: list[Leg]) -> tuple[Array, list[Array]]:
+        """The time in each state, and for each event the sum of the vectors that it meets."""
+        vector = vector[:, None]
+        time, met = np.zeros_like(vector), [np.zeros_like(vector) for _ in self.jumps]
+        for leg in legs:
+            stretch = self._stretch(leg)
+            time, vector = time + vector @ stretch.total, vector @ stretch.step
+            for index in leg.events:
+                met[index], vector = met[index] + vector, vector @ self.jumps[index]
+        return time[:, 0], [each[:, 0] for each in met]
+
+    def _counted(self, time: Array, met: list[Array]) -> Occupancy:
+        sets = zip([time, *met], [self.chain.moves, *(event.moves for event in self.chain.events)])
+        return Occupancy(time, Moves.joined([replace(m, weight=x[:, m.source] * m.weight) for x, m in sets]))
+
+    def occupancy(self, visits: Array) -> Occupancy:
+        return self._counted(*self._walk(visits, self._calendar[1]))
+
+    @cached_property
+    def long_run(self) -> Occupancy:
+        return self.occupancy(self.limit.distribution() / float(self.period))
+
+    @cached_property
+    def passage(self) -> Occupancy:
+        time, met = self._walk(self.chain.initial, self._calendar[0])
+        later, met_later = self._walk(self.limit.visits, self._calendar[1])
+        return self._counted(time + later, [a + b for a, b in zip(met, met_later)])
+
+    def has_limit(self, watch: Watch) -> bool:
+        weights, average = self.watched([watch]), self.long_run.of(watch)[:, None, None]
+        vector = self.limit.distribution()[:, None]
+        if np.count_nonzero(np.bincount(self.limit.label[self.limit.recurrent]) > 1):
+            later = repeat(
+                self._lead_and_cycle[1], np.tile(2.0**52 + np.arange(4), (len(vector), 1)), self.limit.initial[:, None]
+            )
+            vector = np.concatenate([vector, later[0]], axis=1)  # the embedded chain may itself go round in turns
+        for leg, span in zip(self._calendar[1], self._spans(self._calendar[1], [watch])):
+            stretch = self._stretch(leg)
+            seen = (vector, vector @ stretch.step, vector @ stretch.total / stretch.length)
+            if not all(np.allclose(each @ weights, average, rtol=1e-11, atol=0) for each in seen):
+                return False
+            vector = vector @ span.step
+        return True
+
+    def second_moment(self) -> Array:
+        lead, cycle = self._lead_and_cycle
+        assert lead.moment is not None and cycle.moment is not None
+        visits = self.limit.visits[:, None]
+        cycles_before = self.limit.visits_from((visits @ cycle.step)[:, 0])[:, None]
+        starts = lead.length * visits + cycle.length * cycles_before
+        return 2 * (self.chain.initial[:, None] @ lead.moment + visits @ cycle.moment + starts @ cycle.total)[:, 0, 0]
+
+    def final_hazard(self) -> Array:
+        raise Unsolvable("with periodic events the hazard has no limit", remedy="Ask for it at a finite --t.")
+
+    def late_hazard(self, times: Array) -> Array:
+        return np.full((self.chain.batch, len(times)), np.nan)
+
+    def curves(self, watches: list[Watch], times: Array, with_totals: bool) -> Curves:
+        exact = [Fraction(repr(time)) for time in times.tolist()]  # as written: 0.3 is three periods of 0.1
+        nudged = [time + min(time * NUDGE, min(e.every for e in self.chain.events) / 1000) for time in exact]
+        if max(nudged) < self.origin + self.period:
+            lead, cycle, counts = self._legs(max(nudged)), [], [0] * len(exact)
+        else:
+            lead, cycle = self._calendar
+            counts = [max(0, (time - self.origin) // self.period) for time in nudged]
+        ends = [leg.end for leg in lead + cycle]
+        passed = np.array([bisect_right(ends, time - count * self.period) for time, count in zip(nudged, counts)])
+        rest = [
+            time - count * self.period - ends[n - 1] * (n > 0) for time, count, n in zip(exact, counts, passed.tolist())
+        ]
+        vectors = np.repeat(self.chain.initial[:, None], len(exact), axis=1)
+        totals = np.zeros((*vectors.shape[:2], len(watches)))
+        for index, span in enumerate(self._spans(lead + cycle, watches)):
+            if index == len(lead):
+                whole = np.tile(np.array(counts, float), (self.chain.batch, 1))
+                vectors, added = repeat(self._joined(cycle, watches), whole, vectors)
+                totals += added
+            going = passed > index
+            totals[:, going] += vectors[:, going] @ span.total
+            vectors[:, going] = vectors[:, going] @ span.step
+        weights = self.watched(watches)
+        vectors, added = exponential.evolve(self.rates, vectors, np.maximum(np.array(rest, float), 0), weights)
+        return Curves(vectors @ weights, totals + added)

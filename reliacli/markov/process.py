@@ -1,0 +1,150 @@
+"""The questions that any kind of chain answers, and their answers for a Markov chain.
+
+Other kinds of process reduce their long run to an embedded Markov chain and override the rest.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from reliacli.errors import Unsolvable
+from reliacli.markov import exponential, graph
+from reliacli.markov.chain import Array, Chain, Curves, Occupancy, Watch
+from reliacli.markov.limit import Limit
+from reliacli.markov.span import Span, repeat
+
+SMALL = 500  # states up to which dense matrices are always used, and figures are good to 1e-11
+MEDIUM = 2000  # ... and up to which they are the first choice when stepping does not settle
+LARGEST_DENSE = 5000
+CELLS = 4_000_000  # of the vectors held at once
+PATIENCE = 1e10  # transitions visited, some twenty seconds, before another method is tried
+MOST_WORK = 3e12
+MOST_STEPS = 5e6  # rounding errors add up over the steps
+
+
+class Process:
+    """A chain, in continuous or discrete time, all of whose states can be reached."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self.settled_hazard: tuple[float, float] | None = None  # from what time, and its value
+
+    @property
+    def accuracy(self) -> float:
+        return 1e-11 if self.chain.size <= SMALL else 1e-8
+
+    @cached_property
+    def limit(self) -> Limit:
+        return Limit(self.chain.moves, self.chain.initial, self.reached)
+
+    @cached_property
+    def reached(self) -> Array:
+        """All states, except perhaps the failed state of a life."""
+        reached = np.ones(self.chain.size, bool)
+        if self.chain.is_life:
+            moves = self.chain.moves
+            reached[-1] = self.chain.initial[0, -1] > 0 or (moves.without_loops().target == moves.size - 1).any()
+        return reached
+
+    def occupancy(self, visits: Array) -> Occupancy:
+        """What some visits to the states of the embedded chain amount to."""
+        moves = self.chain.moves
+        return Occupancy(visits, replace(moves, weight=visits[:, moves.source] * moves.weight))
+
+    @cached_property
+    def long_run(self) -> Occupancy:
+        """Per unit of time."""
+        return self.occupancy(self.limit.distribution())
+
+    @cached_property
+    def passage(self) -> Occupancy:
+        """In all, before the chain enters a closed class."""
+        return self.occupancy(self.limit.visits)
+
+    def recurs(self, watch: Watch) -> Array:
+        """Whether a quantity goes on adding up for ever. The graph decides, since its rate may underflow."""
+        return self.occupancy(np.tile(self.limit.recurrent.astype(float), (self.chain.batch, 1))).of(watch) > 0
+
+    def has_limit(self, watch: Watch) -> bool:
+        """Whether the value at t tends to the long-run average. In discrete time a chain may go round in turns."""
+        chain = self.chain
+        return not chain.discrete or graph.is_aperiodic(chain.moves, self.limit.recurrent, self.limit.label)
+
+    def second_moment(self) -> Array:
+        """Of the time before the chain enters a closed class."""
+        twice = 2 * self.limit.visits_from(self.limit.visits).sum(-1)
+        return twice - self.limit.visits.sum(-1) if self.chain.discrete else twice
+
+    def final_hazard(self) -> Array:
+        """The limit of the hazard of a life that surely ends."""
+        return self.limit.decay_rate()
+
+    def watched(self, watches: list[Watch]) -> Array:
+        return np.stack([watch.per_state(self.chain.moves) for watch in watches], axis=-1)
+
+    def curves(self, watches: list[Watch], times: Array, with_totals: bool) -> Curves:
+        """At finite times."""
+        weights = self.watched(watches)
+        if self.chain.size > SMALL and (found := self._sparse(weights[0].T, times)) is not None:
+            return Curves(found[0][None], found[1][None])
+        parts = []
+        for some in self._in_parts(times):
+            vectors, totals = self._dense(some, weights if with_totals else weights[..., :0])
+            parts.append((vectors @ weights, totals))
+        at, total = (np.concatenate(arrays, axis=1) for arrays in zip(*parts))
+        jumps = np.maximum(self.chain.moves.outflow().max(-1)[:, None] * times, 1)[..., None]
+        return Curves(np.where(at < 1e-291 * jumps * weights.max(1)[:, None], 0.0, at), total)
+
+    def _in_parts(self, times: Array) -> list[Array]:
+        return np.array_split(times, min(len(times), -(-len(times) * self.chain.initial.size // CELLS)))
+
+    def _dense(self, times: Array, weights: Array, surviving: bool = False) -> tuple[Array, Array]:
+        chain, start = self.chain, self.chain.initial[:, None]
+        if not chain.discrete:
+            return exponential.evolve(chain.moves.without_loops().dense(), start, times, weights, surviving)
+        one_step = Span(chain.moves.dense(), weights, np.ones((chain.batch, 1, 1)))
+        return repeat(one_step, np.tile(times, (chain.batch, 1)), start, surviving)
+
+    def _sparse(self, weights: Array, times: Array) -> tuple[Array, Array] | None:
+        """The cheapest method that reaches the accuracy; None if that is the dense one."""
+        from reliacli.markov import resolvent
+        from reliacli.markov.uniformisation import Pass
+
+        size = self.chain.size
+        walk = Pass(self.chain, weights, times.max(), lambda: self.limit)
+        dense_work = size**3 * (15 + math.log2(walk.load + 1)) / 50
+        patience = min(PATIENCE, dense_work) / walk.step_cost
+        if not walk.run(MOST_STEPS if walk.load < 3 * patience else patience):
+            if size <= MEDIUM:
+                return None
+            early = times * walk.pace < patience / 2
+            if not self.chain.discrete and (late := resolvent.curves(self.chain, weights, times[~early])) is not None:
+                result = np.empty((2, len(times), len(weights)))
+                result[:, ~early] = late
+                if early.any():
+                    result[:, early] = walk.curves(times[early])
+                return result[0], result[1]
+            if size <= LARGEST_DENSE:
+                return None
+            if not walk.run(min(MOST_STEPS, MOST_WORK / walk.step_cost) if walk.load < MOST_STEPS else 10 * patience):
+                message = f"this chain of {size:,} states neither settles nor can be stepped to t = {times.max():g}"
+                raise Unsolvable(message, remedy="Ask for earlier times or the long run, or count like units together.")
+        if walk.tail is not None and walk.tail.drain:
+            self.settled_hazard = (2 * walk.tail.step + 4000) / walk.pace, walk.tail.drain * walk.pace
+        return walk.curves(times)
+
+    def late_hazard(self, times: Array) -> Array:
+        """The hazard of a life at times when its chance of survival has underflowed; NaN if it cannot be had."""
+        chain = self.chain
+        if self.settled_hazard and times.min() >= self.settled_hazard[0]:
+            return np.full((1, len(times)), self.settled_hazard[1])
+        if chain.size > MEDIUM:
+            return np.full((1, len(times)), np.nan)
+        failing = self.watched([Watch(~chain.marks["failed"], leaving=True)])
+        alive = np.concatenate([self._dense(some, failing[..., :0], True)[0] for some in self._in_parts(times)], axis=1)
+        with np.errstate(invalid="ignore"):
+            return (alive @ failing)[..., 0] / alive[..., :-1].sum(-1)

@@ -1,0 +1,136 @@
+"""Long-run and absorption problems of large chains, stiff ones included.
+
+A chain is hard to solve when it returns to the same states a great many times. So those states are
+pinned: a sparse solver follows only the short excursions from pin to pin, and elimination, which stiffness
+cannot harm, solves the small chain among the pins. With one pin this is the mean regeneration cycle
+over the chance of failure in a cycle. Pins are added wherever the sparse solver reports being trapped.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from reliacli.errors import Unsolvable
+from reliacli.markov import elimination, graph
+from reliacli.markov.chain import Array, Moves
+from reliacli.markov.sweeps import Sweeps, Trapped, levels
+
+MOST_PINS = 2000
+MOST_CELLS = 40_000_000  # pins times states
+MOST_WORK = 2e11  # transitions times pins times sweeps, in one attempt
+NARROW = 3000  # states in the widest level, up to which LU is affordable
+LAST_RESORT = 17_000  # states that dense elimination can take, in a few minutes and 7 GB
+
+Solve = Callable[[Array], Array]
+
+
+class Regeneration:
+    """For one batch point. Every state must reach the leak or, if there is none, every other state."""
+
+    def __init__(self, moves: Moves, leak: Array) -> None:
+        self.moves, self.leak = moves, leak[0]
+        self.inflow, self.outflow = moves.inflow_matrix(), moves.outflow()[0] + self.leak
+        self.pins = np.zeros(1, int)
+        self.attempts = self._attempts()
+        self.current: tuple[Solve, Array, Array] | None = None
+        self.dense: elimination.Elimination | None = None
+
+    def _attempts(self) -> Iterator[Callable[[], Solve]]:
+        """Ever more patient solvers. The pins may have changed by the time each is made."""
+        bounds = levels(self.inflow)
+        widest = int(np.diff(bounds).max())
+
+        def sweeps(most: int) -> Solve:
+            affordable = int(MOST_WORK / (self.inflow.nnz * len(self.pins) + 1))
+            return Sweeps(self.inflow, self.outflow, self.pins, bounds, min(most, affordable)).solve
+
+        def factorise() -> Solve:
+            from reliacli.markov.factorisation import Factorisation
+
+            return Factorisation(self.inflow, self.outflow, self.leak, self.pins).solve
+
+        if widest <= min(NARROW, 4 * len(bounds)):
+            from reliacli.markov.factorisation import likeliest_state
+
+            self.pins = np.array([likeliest_state(self.inflow, self.outflow)])
+            yield factorise
+        else:
+            yield partial(sweeps, 150)
+            self._pin(self._wells())
+            yield from (partial(sweeps, most) for most in (300, 1000, 5000))
+        if widest <= NARROW:
+            self._pin(self._wells())
+            yield from [factorise] * 5
+
+    def _pin(self, states: Array) -> None:
+        """New pins go first, where elimination copes best with their being far likelier than the rest."""
+        new = states[(states >= 0) & ~np.isin(states, self.pins)]
+        if len(new) + len(self.pins) <= max(8, min(MOST_PINS, MOST_CELLS // self.moves.size)):
+            self.pins = np.append(new, self.pins)
+
+    def _wells(self) -> Array:
+        """One state of each cycle that the chain would enter by always taking its fastest move."""
+        outgoing = self.inflow.T.tocsr()
+        own = np.arange(self.moves.size)
+        fastest = np.maximum.reduceat(np.append(outgoing.data, 0), outgoing.indptr[:-1])
+        source = np.repeat(own, np.diff(outgoing.indptr))
+        best = np.flatnonzero((outgoing.data == fastest[source]) & (outgoing.data > self.leak[source]))[::-1]
+        follower = own.copy()
+        follower[source[best]] = outgoing.indices[best]
+        label, closed = graph.classes(Moves(len(own), own, follower, np.ones((1, len(own)))))
+        _, first, sizes = np.unique(label, return_index=True, return_counts=True)
+        return first[closed & (sizes > 1)]
+
+    def _prepared(self) -> tuple[Solve, Array, Array] | None:
+        """A solver, the time in each state per unit of time in each pin, and the rates among the pins."""
+        while self.current is None:
+            if (make := next(self.attempts, None)) is None:
+                if self.moves.size <= LAST_RESORT:
+                    return None
+                remedy = "It has too many slow modes. Count like units together, or ask for a finite --t."
+                raise Unsolvable(
+                    f"the solution of this chain of {self.moves.size:,} states has not converged", remedy=remedy
+                )
+            try:
+                solve = make()
+                at_pins = np.zeros((self.moves.size, len(self.pins)))
+                at_pins[self.pins, np.arange(len(self.pins))] = 1
+                excursions = at_pins + solve(self.inflow @ at_pins)
+                self.current = solve, excursions, (self.inflow[self.pins] @ excursions).T[None]
+            except Trapped as trap:
+                self._pin(np.array([trap.state]))
+        return self.current
+
+    def stationary(self) -> Array:
+        if (prepared := self._prepared()) is None:
+            return elimination.stationary(self.moves.dense())
+        _, excursions, among_pins = prepared
+        time = np.einsum("nk,k->n", excursions, elimination.stationary(among_pins)[0])
+        return (time / time.sum())[None]
+
+    def visits(self, start: Array) -> Array:
+        while (prepared := self._prepared()) is not None:
+            solve, excursions, among_pins = prepared
+            scale = np.maximum(start[0].max(-1), 1e-300)
+            starts = np.ascontiguousarray(start[0].T / scale)
+            try:
+                before = solve(starts)
+            except Trapped as trap:
+                self._pin(np.array([trap.state]))
+                self.current = None
+                continue
+            arrivals = starts[self.pins] + self.inflow[self.pins] @ before
+            leak = np.einsum("n,nk->k", self.leak, excursions)[None]
+            if leak.max() < 1e-240:
+                raise elimination.out_of_range()
+            in_pins = elimination.Elimination(among_pins, leak).visits(arrivals.T[None])[0]
+            with np.errstate(over="ignore"):
+                result = ((before + np.einsum("nk,mk->nm", excursions, in_pins)) * scale).T[None]
+            if not (result < 1e300).all():
+                raise elimination.out_of_range()
+            return result
+        self.dense = self.dense or elimination.Elimination(self.moves.dense(), self.leak[None])
+        return self.dense.visits(start)

@@ -1,0 +1,190 @@
+"""Transient measures of a large chain: one pass of sparse products serves all times and all measures.
+
+Every term is non-negative. The pass ends when the Poisson tail is negligible beside the smallest figure,
+or sooner when every entry of the vector has settled into its stationary or quasi-stationary shape, from
+where the rest is known in closed form.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import diags_array
+
+from reliacli import progress
+from reliacli.markov.chain import TINY, Array, Chain
+from reliacli.markov.limit import Limit, quasi_stationary, spread
+from reliacli.markov.sweeps import row_block
+
+TRUNCATION = 1e-11
+SETTLED = 2e-9
+SLACK = 1.02  # keeps a chance of staying put in every state, without which a vector can alternate for ever
+THREAD_SHARE = 200_000  # transitions that make a thread worth its overhead
+STEP_OVERHEAD = 15_000  # the fixed cost of a step, in transitions
+
+
+class Tail(NamedTuple):
+    """From `step` on, the watched values move from `now` to `final` by a share `drain` of the gap per step."""
+
+    step: int
+    now: Array
+    final: Array
+    drain: float
+
+    def after(self, decay: Array) -> Array:
+        """The values once the gap has shrunk by exp(-decay)."""
+        return np.exp(-decay)[..., None] * self.now - np.expm1(-decay)[..., None] * self.final
+
+
+def _curvature(y: float) -> float:
+    """y - 1 + exp(-y), without cancellation."""
+    return y + math.expm1(-y) if y > 0.1 else sum((-y) ** k / math.factorial(k) for k in range(2, 14))
+
+
+def _reach(load: float) -> int:
+    """How far from its mean a Poisson distribution is below 1e-300."""
+    return int(40 * math.sqrt(load) + 200)
+
+
+def _poisson(load: float) -> tuple[int, Array]:
+    """The first count that matters and the probabilities from there, by recurrence from the mode."""
+    mode = int(load)
+    first = max(0, mode - _reach(load))
+    below = np.cumprod(np.arange(mode, first, -1) / load)[::-1] if mode else np.empty(0)
+    chances = np.concatenate([below, [1.0], np.cumprod(load / np.arange(mode + 1, mode + _reach(load)))])
+    return first, chances / chances.sum()
+
+
+class Pass:
+    """The watched `weights` (m, n), step by step, for the one batch point of a chain."""
+
+    def __init__(self, chain: Chain, weights: Array, horizon: float, limit: Callable[[], Limit]) -> None:
+        self.chain, self.weights, self.limit = chain, np.ascontiguousarray(weights), limit
+        if chain.discrete:
+            self.pace, matrix = 1.0, chain.moves.inflow_matrix()
+        else:
+            moves = chain.moves.without_loops()
+            outflow = moves.outflow()[0]
+            self.pace = SLACK * outflow.max() or 1.0
+            matrix = moves.inflow_matrix() + diags_array(self.pace - outflow, format="csr")
+            matrix.data /= self.pace
+        self.load, self.step_cost = self.pace * horizon, matrix.nnz + STEP_OVERHEAD
+        threads = max(1, min(os.cpu_count() or 1, 8, matrix.nnz // THREAD_SHARE))
+        cuts = [0, *matrix.indptr.searchsorted(np.arange(1, threads) * (matrix.nnz // threads)), chain.size]
+        self.blocks = [(slice(a, b), row_block(matrix, a, b)) for a, b in zip(cuts, cuts[1:])]
+        self.vector = chain.initial[0]
+        self.history = [np.einsum("mn,n->m", self.weights, self.vector)]
+        self.tail: Tail | None = None
+        self.next_look = 32
+
+    def _step(self, pool: ThreadPoolExecutor) -> None:
+        old, new = self.vector, np.empty_like(self.vector)
+        flush = len(self.history) % 8 == 0
+
+        def fill(part: int) -> None:
+            rows, block = self.blocks[part]
+            result = block @ old
+            new[rows] = np.where(result < TINY, 0.0, result) if flush else result
+
+        others = [pool.submit(fill, part) for part in range(1, len(self.blocks))]
+        fill(0)
+        for other in others:
+            other.result()
+        self.vector = new
+        self.history.append(np.einsum("mn,n->m", self.weights, new))
+
+    def _covers_horizon(self) -> bool:
+        steps = len(self.history) - 1
+        if self.chain.discrete or self.load == 0:
+            return steps >= self.load
+        if steps < self.load + 4 * math.sqrt(self.load) or steps % (4 + int(math.sqrt(self.load)) // 8):
+            return False
+        left_out = math.exp(steps * math.log(self.load) - self.load - math.lgamma(steps + 1)) * (steps + 1)
+        at, total = self._mixed(self.load, np.array(self.history))
+        return bool((left_out * self._largest <= TRUNCATION * np.minimum(at, total)).all())
+
+    @cached_property
+    def _largest(self) -> Array:
+        return self.weights.max(1)
+
+    @cached_property
+    def _shape(self) -> tuple[Array, Array, float] | None:
+        """The states that must settle, the shape they settle into, and the share that drains per step."""
+        limit = self.limit()
+        if not limit.passing.any():
+            return limit.recurrent, limit.distribution()[0], 0.0
+        if limit.recurrent[limit.moves.source].any():
+            return limit.recurrent | limit.passing, limit.distribution()[0], 0.0
+        found = quasi_stationary(limit.solver, self.vector[None, limit.passing])
+        return None if found is None else (limit.passing, found[0][0], float(found[1][0]) / self.pace)
+
+    def _look_for_tail(self, before: Array) -> None:
+        steps, moving = len(self.history) - 1, self._moving
+        if not self.vector[moving].any():
+            self.tail = Tail(steps, self.history[-1], self.history[-1], 0.0)
+        elif spread(self.vector[moving], before[moving]) < SETTLED and self._shape is not None:
+            states, shape, drain = self._shape
+            if spread(self.vector[states], shape) < SETTLED and drain < 1:
+                final = np.einsum("mn,n->m", self.weights, self.limit().distribution()[0])
+                self.tail = Tail(steps, self.history[-1] if drain else final, final, drain)
+
+    @cached_property
+    def _moving(self) -> Array:
+        return self.chain.moves.without_loops().outflow()[0] > 0
+
+    def run(self, most_steps: float) -> bool:
+        """Step on, to `most_steps` in all; returns whether the horizon is covered."""
+        with (
+            ThreadPoolExecutor(len(self.blocks)) as pool,
+            progress.working("stepping through time", self.load) as report,
+        ):
+            while self.tail is None and not self._covers_horizon():
+                if len(self.history) > most_steps:
+                    return False
+                before = self.vector
+                self._step(pool)
+                report(steps := len(self.history) - 1)
+                if steps >= self.next_look and self.load > 2 * steps:
+                    self.next_look = steps + steps // 8
+                    self._look_for_tail(before)
+        return True
+
+    def _mixed(self, load: float, values: Array) -> tuple[Array, Array]:
+        """The value after a number of steps with mean `load`, and the sum over the steps before."""
+        first, chances = (int(load), np.ones(1)) if self.chain.discrete else _poisson(load)
+        beyond = np.append(np.cumsum(chances[::-1])[-2::-1], 0.0)
+        window = values[first : first + len(chances)]
+        at = np.einsum("k,km->m", chances[: len(window)], window)
+        return at, values[:first].sum(0) + np.einsum("k,km->m", beyond[: len(window)], window)
+
+    def _in_tail(self, load: float, tail: Tail, earlier: Array) -> tuple[Array, Array]:
+        later, shrink = load - tail.step, -math.log1p(-tail.drain)
+        if not tail.drain:
+            return tail.final, earlier + later * tail.final
+        if self.chain.discrete:
+            decay = later * shrink
+            gone = (_curvature(decay) - later * _curvature(shrink)) / tail.drain
+        else:
+            decay = load * tail.drain - tail.step * shrink
+            gone = (_curvature(decay) + tail.step * _curvature(shrink)) / tail.drain
+        return tail.after(np.array(decay)), earlier - math.expm1(-decay) / tail.drain * tail.now + gone * tail.final
+
+    def curves(self, times: Array) -> tuple[Array, Array]:
+        """Values and their integrals, each (times, m)."""
+        values, tail = np.array(self.history), self.tail
+        earlier, far = values[:-1].sum(0), np.inf
+        if tail is not None:
+            far = 2 * tail.step + 4000  # from here on a Poisson count is surely past the start of the tail
+            extra = np.arange(1, far + _reach(far) - tail.step) * -math.log1p(-tail.drain)
+            values = np.concatenate([values, tail.after(extra)])
+        pairs = [
+            self._in_tail(load, tail, earlier) if tail is not None and load > far else self._mixed(load, values)
+            for load in times * self.pace
+        ]
+        return np.array([at for at, _ in pairs]), np.array([total for _, total in pairs]) / self.pace
