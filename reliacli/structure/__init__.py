@@ -1,0 +1,1 @@
+"""Decision diagrams of independent components: probabilities, cut sets and importance."""
