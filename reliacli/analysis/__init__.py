@@ -1,0 +1,1 @@
+"""Answer a question about a model with a Table."""

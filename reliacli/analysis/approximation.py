@@ -1,0 +1,84 @@
+"""`solve --approximate`: the textbook's series-parallel equations, beside the exact figures.
+
+Each minimal cut set is a parallel group, with U = product of lambda r and rate U times the sum of 1/r.
+The cut sets are in series, so both add up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from reliacli.analysis import measures
+from reliacli.analysis.question import Question
+from reliacli.analysis.solve import solve
+from reliacli.analysis.structures import Structure, structure_of
+from reliacli.analysis.units import Fixed, Memoryless, Renewing, unit_of
+from reliacli.errors import ReliaError, Unsolvable
+from reliacli.model.definition import ComponentSystem
+from reliacli.model.scope import Array, Scope
+from reliacli.table import Column, Table
+
+DEFAULT = ("failure_rate", "mdt", "unavailability", "annual_downtime")
+
+
+def textbook(structure: Structure, scope: Scope) -> tuple[Array, Array]:
+    """Per unit (units, batch): lambda r, and 1/r. A fixed probability stands for itself."""
+    chances, rates = {}, {}
+    for name, part in structure.system.components.items():
+        unit = unit_of(part, scope, np.array([np.inf]))
+        if isinstance(unit, Fixed):
+            chances[name], rates[name] = unit.fails, np.zeros(scope.size)
+        elif isinstance(unit, Memoryless) and unit.repair.all():
+            chances[name], rates[name] = unit.failure / unit.repair, unit.repair
+        elif isinstance(unit, Renewing):
+            rates[name] = np.full(scope.size, 1 / unit.repair.moments()[0])
+            chances[name] = 1 / (unit.life.moments()[0] * rates[name])
+        else:
+            raise Unsolvable(f"--approximate is for repairable components, and {name} is never repaired", part.where)
+    return structure.logic.per_unit(chances), structure.logic.per_unit(rates)
+
+
+def _approximate(system: ComponentSystem, scope: Scope) -> dict[str, Array]:
+    structure = structure_of(system, scope)
+    if structure.down.cut_sets is None:
+        raise Unsolvable(
+            "--approximate needs a coherent structure, in which no failure helps", system.conditions.down.where
+        )
+    down, rate = structure.down.cut_sets.sums(*textbook(structure, scope))
+    with np.errstate(all="ignore"):
+        return {
+            **dict.fromkeys(("unavailability", "mean_unavailability"), down),
+            **dict.fromkeys(("availability", "mean_availability", "steady_availability"), 1 - down),
+            **dict.fromkeys(("failure_rate", "failure_frequency", "mean_failure_frequency"), rate),
+            **dict.fromkeys(("mut", "mtbf"), 1 / rate),
+            "mdt": down / rate,
+            "annual_downtime": down * measures.HOURS_PER_YEAR,
+        }
+
+
+def approximate(question: Question, names: Sequence[str] = ()) -> Table:
+    system = question.model.system
+    if not isinstance(system, ComponentSystem) or system.dependence:
+        raise ReliaError(
+            "--approximate needs a model of independent components", remedy="Drop it for the exact figures."
+        )
+    if question.asked_times is not None:
+        raise ReliaError("--approximate gives long-run figures", remedy="Drop --t.")
+    parts = [_approximate(system, single.scope) for single in question.singles(by_time=False)]
+    asked = [measure.name for measure in measures.listed(question.model, names or DEFAULT)]
+    for name in asked:
+        if name not in parts[0]:
+            raise ReliaError(f"the textbook has no approximation of {name}", remedy=f"It has: {', '.join(parts[0])}.")
+    table = solve(question, asked)
+    exact, keys = table.columns[-len(asked) :], table.columns[: -len(asked)]
+    rough = [Column(x.name, np.concatenate([part[x.name] for part in parts]), x.unit) for x in exact]
+    table.columns = [*keys, *rough]
+    for figure, right in zip(rough, exact):
+        with np.errstate(all="ignore"):
+            gap = np.where(figure.values == right.values, 0.0, figure.values / right.values - 1)
+        deviation = Column(f"{right.name}_deviation", gap, "relative", error=np.full(len(gap), 1e-14))
+        table.columns += [replace(right, name=f"{right.name}_exact"), deviation]
+    return table

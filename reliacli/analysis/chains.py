@@ -1,0 +1,263 @@
+"""Figures from a chain."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from reliacli.analysis.figure import UNDERFLOW, Figure
+from reliacli.analysis.measures import Need
+from reliacli.errors import Unsolvable
+from reliacli.markov import graph, listed
+from reliacli.markov.chain import Chain, Watch
+from reliacli.markov.process import SMALL, Process
+from reliacli.model import lowering
+from reliacli.model.counts import unit_counts
+from reliacli.model.definition import ComponentSystem, Model, RuleSystem, StateSystem
+from reliacli.model.expression import Expression
+from reliacli.model.scope import Array, Scope
+
+FAINT = 1e-200  # a reliability below this leaves too little range for the density that goes with it
+BATCH_CELLS = 150_000  # batch points times states squared: the stacked matrices stay in the processor's cache
+
+
+def rules_of(model: Model, scope: Scope, purpose: str) -> RuleSystem:
+    if isinstance(model.system, ComponentSystem):
+        lowering.require_exponential(model.system, purpose)
+        return lowering.as_rules(model.system, unit_counts(model.system, scope))
+    assert isinstance(model.system, RuleSystem)
+    return model.system
+
+
+def _known_size(system: ComponentSystem, scope: Scope) -> tuple[int, int]:
+    """Lower bounds on states and transitions: all units with a constant failure rate can fail in any combination."""
+    counts = unit_counts(system, scope)
+    free = [
+        counts[name]
+        for name, part in system.components.items()
+        if isinstance(part.life, Expression)
+        and not system.reads_state(part.life)
+        and scope.numbers(part.life).any()
+        and (part.active is None or scope.whole(part.active))
+    ]
+    states = 1 if system.suspend_when_down else math.prod(count + 1 for count in free)
+    return states, sum(states * count // (count + 1) for count in free)
+
+
+def build_chain(model: Model, scope: Scope, until_failure: bool, most_states: int, purpose: str) -> Chain:
+    if isinstance(model.system, StateSystem):
+        if len(model.system.states) > most_states:
+            raise Unsolvable(f"the chain has {len(model.system.states):,} states, and --max-states is {most_states:,}")
+        return listed.build(model.system, scope)
+    from reliacli.markov import explore, space
+
+    rules = rules_of(model, scope, purpose)
+    if isinstance(model.system, ComponentSystem) and not until_failure:
+        states, moves = _known_size(model.system, scope)
+        if states > most_states:
+            raise explore.too_many_states(states, most_states)
+        explore.check_memory(states, moves)
+    return explore.explore(space.Space(rules, scope), until_failure, most_states)
+
+
+def process_of(chain: Chain) -> Process:
+    if chain.clocks and chain.events:
+        raise Unsolvable("no exact method covers general clocks together with events", remedy="Use `relia simulate`.")
+    if chain.clocks:
+        from reliacli.markov.semi_markov import SemiMarkovProcess
+
+        return SemiMarkovProcess(chain)
+    if chain.events:
+        from reliacli.markov.periodic import PeriodicProcess
+
+        return PeriodicProcess(chain)
+    return Process(chain)
+
+
+def batch_size(model: Model, scope: Scope) -> int:
+    system = model.system
+    if isinstance(system, StateSystem):
+        states = len(system.states)
+    elif isinstance(system, ComponentSystem):
+        states = math.prod(count + 1 for count in unit_counts(system, scope).values())
+    else:
+        from reliacli.markov.space import Space
+
+        states = Space(rules_of(model, scope, ""), scope).volume
+    return max(1, BATCH_CELLS // states**2) if states < SMALL else 1
+
+
+class ChainEngine:
+    """Splits a batch by structure and hands each part to its process."""
+
+    def __init__(self, model: Model, scope: Scope, times: Array, most_states: int) -> None:
+        self.model, self.scope, self.times, self.most_states = model, scope, times, most_states
+        self.notes: list[str] = []
+        self.accuracy = 0.0
+
+    def _parts(self, life: bool) -> list[tuple[Array, Process]]:
+        system = self.model.system
+        purpose = "a first-failure measure of this system" if life else "this measure"
+        if isinstance(system, ComponentSystem) and system.dependence:
+            purpose = f"this system, where {system.dependence},"
+        parts, first = [], 0
+        for scope in self.scope.batches(batch_size(self.model, self.scope)):
+            chain = build_chain(self.model, scope, life, self.most_states, purpose)
+            explored = not (life or isinstance(system, StateSystem) or scope.size > 1)
+            for rows, part in (chain.until_failure() if life else chain).by_structure():
+                parts.append((rows + first, process_of(part if explored else graph.pruned(part))))
+            first += scope.size
+        self.accuracy = max(self.accuracy, *(each.accuracy for _, each in parts))
+        return parts
+
+    @cached_property
+    def whole(self) -> list[tuple[Array, Process]]:
+        return self._parts(life=False)
+
+    @cached_property
+    def lives(self) -> list[tuple[Array, Process]]:
+        return self._parts(life=True)
+
+    def figures(self, needs: list[Need]) -> dict[Need, Figure]:
+        """The needs are all of a life, or none of them is."""
+        found = {
+            need: Figure.of(np.empty((self.scope.size, len(self.times) if need.over_time else 1))) for need in needs
+        }
+        for rows, each in self.lives if needs[0].of_life else self.whole:
+            solver = _Life(each, self.times) if needs[0].of_life else _Whole(each, self.times, self.model, self.notes)
+            for need, figure in solver.figures(needs).items():
+                found[need][rows] = figure
+        return found
+
+
+def _curves(process: Process, watches: list[Watch], times: Array, with_totals: bool) -> list[tuple[Figure, Figure]]:
+    """For each watch, its values and totals (batch, times). At infinite times they are left for the caller."""
+    chain, finite = process.chain, np.isfinite(times)
+    at, total = (Figure.of(np.zeros((chain.batch, len(times), len(watches)))) for _ in range(2))
+    if finite.any():
+        curves = process.curves(watches, times[finite], with_totals)
+        plain = not (chain.discrete or chain.events or chain.clocks)  # then whatever can happen has a chance at once
+        reached = np.flatnonzero(process.reached)
+        positive = (
+            (times[finite] > 0)[:, None] & process.watched(watches)[:, reached].any(1)[:, None] if plain else False
+        )
+        at[:, finite] = Figure.of(curves.at, curves.at_error).floored(positive)
+        if with_totals:
+            total[:, finite] = Figure.of(curves.total, curves.total_error).floored(positive)
+    return [(at[..., index], total[..., index]) for index in range(len(watches))]
+
+
+class _Whole:
+    """Measures of the system with all its repairs."""
+
+    def __init__(self, process: Process, times: Array, model: Model, notes: list[str]) -> None:
+        self.process, self.times, self.model, self.notes = process, times, model, notes
+
+    def watches(self, subject: str) -> list[Watch]:
+        """One watch; for a reward that is negative somewhere, the gains and the losses."""
+        marks, system = self.process.chain.marks, self.model.system
+        if subject in ("up", "down", "failures"):
+            return [Watch(marks["down"] == (subject == "down"), leaving=subject == "failures")]
+        if subject.startswith("reward:"):
+            losses = [Watch(np.maximum(-marks[subject], 0))] if marks[subject].min() < 0 else []
+            return [Watch(np.maximum(marks[subject], 0)), *losses]
+        key = subject.removeprefix("not ")
+        if key not in marks and isinstance(system, StateSystem):
+            return [Watch((marks["code"] == system.states.index(key[2:])) == (key == subject))]
+        return [Watch(marks[key] == (key == subject))]
+
+    def steady(self, watch: Watch) -> Figure:
+        value = self.process.long_run.of(watch)
+        return Figure.of(value).floored((value < UNDERFLOW).any() and self.process.recurs(watch))[:, None]
+
+    def figure(self, need: Need, watch: Watch, at: Figure, total: Figure) -> Figure:
+        if need.kind == "steady":
+            return self.steady(watch)
+        process, forever = self.process, np.isinf(self.times)
+        if need.kind == "total":
+            if not forever.any():
+                return total
+            recurs = process.recurs(watch)
+            final = (
+                np.full(len(recurs), np.inf) if recurs.all() else np.where(recurs, np.inf, process.passage.of(watch))
+            )
+            return Figure.of(final[:, None]).where(forever, total)
+        if need.kind == "mean":
+            at = total.scaled(1 / np.where(self.times > 0, self.times, 1)).where(self.times > 0, at)
+        if not forever.any():
+            return at
+        if need.kind == "at" and not process.has_limit(watch):
+            if not (watch.leaving or process.chain.discrete):
+                cause = "periodic events keep it moving" if process.chain.events else "the fixed times repeat for ever"
+                remedy = "Give a time with --t, or ask for the average: mean_availability, mean_unavailability."
+                raise Unsolvable(f"the value at a point in time has no long-run limit: {cause}", remedy=remedy)
+            self.notes.append("the system keeps cycling, so long-run values are averages over its period")
+        return self.steady(watch).where(forever, at)
+
+    def figures(self, needs: list[Need]) -> dict[Need, Figure]:
+        batch = self.process.chain.batch
+        watches = {need.subject: self.watches(need.subject) for need in needs if need.subject != "always"}
+        timed = list(dict.fromkeys(need.subject for need in needs if need.over_time))
+        flat = [watch for subject in timed for watch in watches[subject]]
+        with_totals = any(need.kind in ("mean", "total") for need in needs)
+        curves = iter(_curves(self.process, flat, self.times, with_totals) if flat else [])
+        by_subject = {subject: [next(curves) for _ in watches[subject]] for subject in timed}
+        found = {}
+        for need in needs:
+            if need.subject == "always":
+                found[need] = Figure.of(np.ones((batch, 1)))
+                continue
+            pairs = by_subject.get(need.subject, [(Figure.of(0), Figure.of(0))] * 2)
+            parts = [self.figure(need, watch, *pair) for watch, pair in zip(watches[need.subject], pairs)]
+            found[need] = parts[0] if len(parts) == 1 else parts[0].minus(parts[1])
+        return found
+
+
+class _Life:
+    """Measures of the time to first failure."""
+
+    def __init__(self, process: Process, times: Array) -> None:
+        self.process, self.times = process, times
+        failed = process.chain.marks["failed"]
+        self.watches = {"alive": Watch(~failed), "failed": Watch(failed), "density": Watch(~failed, leaving=True)}
+
+    def time_in(self, watch: Watch) -> Array:
+        recurs = self.process.recurs(watch)
+        return np.full((len(recurs), 1), np.inf) if recurs.all() else self.process.passage.of(watch)[:, None]
+
+    def whole(self, subject: str) -> Figure:
+        if subject == "uptime":
+            return Figure.of(self.time_in(Watch(~self.process.chain.marks["down"])))
+        mean = self.time_in(self.watches["alive"])
+        if subject == "mean" or np.isinf(mean).all():
+            return Figure.of(mean)
+        if mean.max() > 1e150:
+            raise Unsolvable("the variance exceeds 1e300, the range of floating point", remedy="Ask for mttf alone.")
+        return Figure.of(self.process.second_moment()[:, None]).minus(Figure.of(mean**2))
+
+    def hazard(self, alive: Figure, density: Figure) -> Figure:
+        hazard, forever = density.over(alive), np.isinf(self.times)
+        faint = (alive.value < FAINT) & ~forever
+        if (late := faint.any(0)).any():
+            hazard[:, late] = Figure.of(self.process.late_hazard(self.times[late])).where(
+                faint[:, late], hazard[:, late]
+            )
+        if forever.any() and self.process.limit.passing.any() and not self.process.recurs(self.watches["alive"]).all():
+            hazard[:, forever] = Figure.of(self.process.final_hazard()[:, None])
+        return hazard
+
+    def figures(self, needs: list[Need]) -> dict[Need, Figure]:
+        subjects = {need.subject for need in needs if need.over_time}
+        wanted = [key for key in self.watches if key in subjects or ("hazard" in subjects and key != "failed")]
+        watches = [self.watches[key] for key in wanted]
+        curves = {
+            key: at for key, (at, _) in zip(wanted, _curves(self.process, watches, self.times, False) if wanted else [])
+        }
+        if (forever := np.isinf(self.times)).any():
+            for key, figure in curves.items():
+                figure[:, forever] = Figure.of(self.process.long_run.of(self.watches[key])[:, None])
+        if "hazard" in subjects:
+            curves["hazard"] = self.hazard(curves["alive"], curves["density"])
+        return {need: curves[need.subject] if need.over_time else self.whole(need.subject) for need in needs}

@@ -1,0 +1,151 @@
+"""Evaluate measures at many parameter values, with the engine that suits each."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from reliacli import limits
+from reliacli.analysis.chains import ChainEngine
+from reliacli.analysis.figure import Figure, measured
+from reliacli.analysis.measures import Measure, Need
+from reliacli.analysis.tasks import Workers
+from reliacli.errors import Unsolvable
+from reliacli.model import roles
+from reliacli.model.definition import ComponentSystem, Model
+from reliacli.model.scope import Array, Scope, bind
+
+if TYPE_CHECKING:
+    from reliacli.analysis.diagrams import DiagramEngine
+
+TASKS = 16  # a sweep is cut into about this many, however many workers there are
+LARGEST_TASK = 10_000  # points
+UNASKED_STATES = 200_000  # a chain is not built beyond this for independent components unless a measure asks
+
+
+class Request(NamedTuple):
+    measures: Sequence[Measure]
+    times: Array
+    most_states: int = limits.STATES
+    optional: bool = False  # leave out, with a note, what cannot be computed
+
+
+@dataclass
+class Answer:
+    """Figures (points, times), or (points, 1) for those that do not depend on time."""
+
+    figures: dict[Need, Figure] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    accuracy: float = 0.0
+
+    def __getitem__(self, measure: Measure) -> Figure:
+        return measured(measure, self.figures)[0]
+
+
+class Engines:
+    """For a batch of points that share their structure."""
+
+    def __init__(self, model: Model, scope: Scope, request: Request) -> None:
+        self.model, self.scope, self.request, system = model, scope, request, model.system
+        self.independent = system if isinstance(system, ComponentSystem) and not system.dependence else None
+        most = (
+            min(request.most_states, UNASKED_STATES) if request.optional and self.independent else request.most_states
+        )
+        self.chain = ChainEngine(model, scope, request.times, most)
+
+    @cached_property
+    def diagram(self) -> DiagramEngine:
+        from reliacli.analysis.diagrams import DiagramEngine
+
+        assert self.independent is not None
+        return DiagramEngine(self.independent, self.scope, self.request.times)
+
+    def uses_diagram(self, of_life: bool) -> bool:
+        return self.independent is not None and (not of_life or self.diagram.covers_lives())
+
+    def _add(self, answer: Answer, needs: list[Need]) -> None:
+        engine: ChainEngine | DiagramEngine = self.diagram if self.uses_diagram(needs[0].of_life) else self.chain
+        answer.figures |= engine.figures(needs)
+        answer.notes += engine.notes
+        answer.accuracy = max(answer.accuracy, engine.accuracy)
+        hazard = Need("life_at", "hazard")
+        memoryless = engine is not self.chain and self.independent and not self.independent.has_clocks
+        if memoryless and hazard in needs and np.isnan(answer.figures[hazard].value).any():
+            # Where nothing survives, the diagram has only 0/0. A chain can condition on survival.
+            late = ChainEngine(
+                self.model, self.scope, self.request.times, min(self.request.most_states, UNASKED_STATES)
+            )
+            try:
+                answer.figures[hazard] = answer.figures[hazard].where(
+                    ~np.isnan(answer.figures[hazard].value), late.figures([hazard])[hazard]
+                )
+            except Unsolvable as problem:
+                answer.notes.append(problem.message)
+
+    def answer(self) -> Answer:
+        request, answer = self.request, Answer()
+        needs = list(dict.fromkeys(need for measure in request.measures for need in measure.needs))
+
+        def family(need: Need) -> tuple[bool, bool]:
+            return need.of_life, need.over_time and request.optional
+
+        for _, grouped in groupby(sorted(needs, key=family), family):
+            together = list(grouped)
+            try:
+                self._add(answer, together)
+            except Unsolvable as problem:
+                if not request.optional:
+                    raise
+                names = ", ".join(measure.name for measure in request.measures if measure.need in together)
+                answer.notes.append(f"left out {names}: {problem.message}. {problem.remedy}".strip())
+                for need in together:
+                    answer.figures[need] = Figure.of(
+                        np.full((self.scope.size, len(request.times) if need.over_time else 1), np.nan)
+                    )
+        return answer
+
+
+def _answer(model: Model, varied: Mapping[str, Array], size: int, request: Request) -> Answer:
+    return Engines(model, bind(model, varied, size), request).answer()
+
+
+def _answers(model: Model, batches: list[tuple[Mapping[str, Array], int]], request: Request) -> list[Answer]:
+    return [_answer(model, varied, size, request) for varied, size in batches]
+
+
+def _batches(model: Model, varied: Mapping[str, Array], size: int) -> Iterator[tuple[Array, dict[str, Array]]]:
+    """Rows that can be solved together, and their values; a value that they share is given once."""
+    single = roles.unbatched(model, varied) & varied.keys()
+    total = max(map(len, varied.values()), default=1)
+    groups: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    for row, key in enumerate(zip(*(varied[name].tolist() for name in sorted(single)))):
+        groups[key].append(row)
+    for group in map(np.array, groups.values()) if single else [np.arange(total)]:
+        for rows in (group[first : first + size] for first in range(0, len(group), size)):
+            yield rows, {name: values[rows[:1] if name in single else rows] for name, values in varied.items()}
+
+
+def evaluate(model: Model, varied: Mapping[str, Array], request: Request, workers: Workers | None = None) -> Answer:
+    """Without `workers`, the points are not cut up for them."""
+    total = max(map(len, varied.values()), default=1)
+    size = min(LARGEST_TASK, -(-total // TASKS) if workers else total)
+    tasks: list[list[tuple[Mapping[str, Array], int]]] = []
+    order, filled = [], size
+    for rows, values in _batches(model, varied, size):
+        if filled + len(rows) > size:
+            tasks.append([])
+            filled = 0
+        tasks[-1].append((values, len(rows)))
+        order.append(rows)
+        filled += len(rows)
+    results = (workers or Workers()).run(_answers, [(model, task, request) for task in tasks], "solving")
+    parts, back = [part for result in results for part in result], np.argsort(np.concatenate(order))
+    figures = {need: Figure.joined([part.figures[need] for part in parts])[back] for need in parts[0].figures}
+    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+    return Answer(figures, notes, max(part.accuracy for part in parts) or 1e-11)

@@ -1,0 +1,77 @@
+"""Numbers with the error that is known of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reliacli.analysis.measures import Measure, Need
+from reliacli.model.scope import Array
+
+UNDERFLOW = 1e-280  # below this, floating point no longer holds a figure's digits
+ROUNDING = 2e-15  # typical relative error of a sum of non-negative terms from the solvers
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`error` is absolute, and 0 where the method's relative accuracy holds. NaN is a figure that does not exist."""
+
+    value: Array
+    error: Array
+
+    @classmethod
+    def of(cls, value: Any, error: Any = None) -> Figure:
+        value = np.asarray(value, float)
+        return cls(value, np.zeros(value.shape) if error is None else np.broadcast_to(error, value.shape).astype(float))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Figure], axis: int = 0) -> Figure:
+        return cls(np.concatenate([x.value for x in parts], axis), np.concatenate([x.error for x in parts], axis))
+
+    def __getitem__(self, index: Any) -> Figure:
+        return Figure(self.value[index], self.error[index])
+
+    def __setitem__(self, index: Any, other: Figure) -> None:
+        self.value[index], self.error[index] = other.value, other.error
+
+    def scaled(self, factor: Any) -> Figure:
+        return Figure(self.value * factor, self.error * np.abs(factor))
+
+    def plus(self, other: Figure) -> Figure:
+        return Figure(self.value + other.value, self.error + other.error)
+
+    def minus(self, other: Figure) -> Figure:
+        """A difference of non-negative figures, whose rounding errors show if it cancels."""
+        with np.errstate(invalid="ignore"):
+            value, size = self.value - other.value, self.value + other.value
+            lost = np.where(np.abs(value) < 1e-3 * size, 10 * ROUNDING * size, 0.0)
+        return Figure(value, self.error + other.error + lost)
+
+    def over(self, other: Figure) -> Figure:
+        with np.errstate(all="ignore"):
+            value = np.where((other.error > 0) & (other.value < 4 * other.error), np.nan, self.value / other.value)
+            error = (self.error + np.abs(value) * other.error) / np.abs(other.value)
+        return Figure(value, np.where(np.isfinite(error), error, 0.0))
+
+    def floored(self, positive: Any) -> Figure:
+        """Mark as underflow what is too small to trust, and zeros where the figure is known to be `positive`."""
+        lost = (self.value < UNDERFLOW) & ((self.value > 0) | positive)
+        return Figure(np.where(lost, 0.0, self.value), np.where(lost, np.maximum(self.error, UNDERFLOW), self.error))
+
+    def where(self, chosen: Any, other: Figure) -> Figure:
+        return Figure(np.where(chosen, self.value, other.value), np.where(chosen, self.error, other.error))
+
+
+def measured(measure: Measure, figures: Mapping[Need, Figure]) -> tuple[Figure, Array | None]:
+    """A measure from its needs, and for a probability its complement."""
+    figure = figures[measure.need].scaled(measure.factor)
+    if measure.per:
+        return figure.over(figures[measure.per]), None
+    if measure.complement is None:
+        return figure, None
+    opposite = figures[measure.complement]
+    near_one = Figure(1 - opposite.value, np.where(opposite.error > 1e-17, opposite.error, 0.0))
+    return near_one.where(opposite.value < 0.25, figure), opposite.value

@@ -1,0 +1,104 @@
+"""`formula`: closed forms. The algebra runs in a process of its own, so that it can be stopped on time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from reliacli import progress
+from reliacli.analysis import measures, tasks
+from reliacli.analysis.measures import MEASURES, Measure
+from reliacli.analysis.question import Question
+from reliacli.errors import ReliaError, Unsolvable, require_extra
+from reliacli.model import parameters, roles, syntax, text
+from reliacli.model.definition import ComponentSystem, StateSystem
+from reliacli.table import Column, Formula, Table
+
+MOST_STATES = 60
+
+
+def _derive(*args: object) -> tuple[list[Formula], list[str]]:
+    from reliacli.analysis.derivation import derive
+
+    return derive(*args)  # type: ignore[arg-type]
+
+
+def _symbols(question: Question, keep: str | None) -> tuple[list[str], list[str]]:
+    """The parameters that stay symbols; and the components whose probability is a plain number, which get one."""
+    model, system = question.model, question.model.system
+    parts = system.components.values() if isinstance(system, ComponentSystem) else ()
+    own = [x.name for x in parts if x.unreliability and not model.parameters.keys() & x.unreliability.names()]
+    if (
+        len(own) < len(parts)
+        and any(x.life is not None or x.repair is not None for x in parts)
+        or getattr(system, "dependence", "")
+    ):
+        own = []
+    stepped = roles.structural(model)
+    if keep is None:
+        return [name for name in roles.independent(model) if name not in stepped and name not in question.fixed], own
+    where = text.option("--keep", keep)
+    pieces = [
+        (name.strip(), place)
+        for name, place in syntax.split(where, where.source.text, ",")
+        if name.strip() not in ("", "none")
+    ]
+    kept = list(dict.fromkeys(parameters.named(model, *piece) for piece in pieces if piece[0] not in own))
+    if shaping := [name for name in kept if name in stepped]:
+        raise ReliaError(f"'{shaping[0]}' shapes the model, so it cannot stay a symbol", where, "Fix it with --set.")
+    return kept, [name for name, _ in pieces if name in own]
+
+
+def _defaults(question: Question, transient: bool) -> list[Measure]:
+    system = question.model.system
+    if isinstance(system, ComponentSystem) and not any(part.repair for part in system.components.values()):
+        timed = any(part.life is not None for part in system.components.values()) and not system.has_clocks
+        return [MEASURES[name] for name in (("reliability", "mttf") if timed and not transient else ("reliability",))]
+    return [
+        MEASURES[name]
+        for name in (("availability", "reliability") if transient else ("availability", "failure_frequency", "mttf"))
+    ]
+
+
+def formula(
+    question: Question, names: Sequence[str], keep: str | None, time: bool, laplace: bool, states: bool, seconds: float
+) -> Table:
+    require_extra("sympy", "symbolic", "`formula`")
+    model, system = question.model, question.model.system
+    if model.events or (isinstance(system, StateSystem) and system.has_clocks):
+        raise Unsolvable(
+            "closed forms are derived for constant rates, without events", remedy="`relia solve` gives the numbers."
+        )
+    if isinstance(system, StateSystem) and len(system.states) > MOST_STATES:
+        raise Unsolvable(
+            f"{len(system.states):,} states are too many for algebra; the limit is {MOST_STATES}",
+            remedy="`relia solve` gives the numbers.",
+        )
+    asked = measures.listed(model, names) if names else [] if states else _defaults(question, time or laplace)
+    if states:
+        if not isinstance(system, StateSystem):
+            raise ReliaError(
+                "--states needs a model that lists its states", remedy="Name groups, and ask for -m p:NAME."
+            )
+        asked += [measures.named(model, f"p:{state}") for state in system.states]
+    timeless = (
+        isinstance(system, ComponentSystem)
+        and not system.shocks
+        and all(x.unreliability for x in system.components.values())
+    )
+    rows = []
+    for measure in asked:
+        domains = [domain for domain, wanted in (("t", time), ("s", laplace)) if wanted]
+        domains = domains or [
+            "t" if measure.need.kind == "life_at" and not model.discrete else ""
+        ]  # R(inf) says little
+        rows += [(measure, domain) for domain in (domains if measure.need.over_time and not timeless else [""])]
+    try:
+        with progress.working("deriving"):
+            formulas, notes = tasks.within(seconds, _derive, question, rows, *_symbols(question, keep))
+    except TimeoutError:
+        remedy = "Keep fewer symbols (--keep a,b), ask for fewer measures, or raise --timeout."
+        raise Unsolvable(f"the algebra did not finish within {seconds:g} s", remedy=remedy) from None
+    labels = [f"{measure.name}({domain})" if domain else measure.name for measure, domain in rows]
+    table = question.table([Column("measure", labels, role="label"), Column("formula", formulas, role="label")], notes)
+    table.picture = "none"
+    return table

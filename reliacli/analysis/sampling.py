@@ -1,0 +1,165 @@
+"""Simulate a block of runs and reduce it to sums, one set for each need."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from reliacli.analysis.measures import Measure, Need
+from reliacli.analysis.question import Question
+from reliacli.markov import listed, simulation
+from reliacli.markov.space import Space
+from reliacli.markov.units import UnitWalker
+from reliacli.markov.walkers import ChainWalker, RuleWalker, Walker
+from reliacli.model.counts import unit_counts
+from reliacli.model.definition import ComponentSystem, RuleSystem, StateSystem
+from reliacli.model.lowering import as_rules
+from reliacli.model.scope import Array
+from reliacli.stats.intervals import Sums
+
+HAZARD, DENSITY, ALIVE = (Need("life_at", subject) for subject in ("hazard", "density", "alive"))
+WINDOW = 0.02  # a rate at t is counted over t plus or minus this share of t
+
+
+def as_ratio(measure: Measure) -> Measure:
+    return measure._replace(need=DENSITY, per=ALIVE) if measure.need == HAZARD else measure
+
+
+def is_rate_at_a_time(need: Need) -> bool:
+    return need in (DENSITY, Need("at", "failures"))
+
+
+def _mark(subject: str) -> str | None:
+    """The mark that a subject is read from."""
+    return {"up": "down", "failures": None, "always": None}.get(subject, subject.removeprefix("not "))
+
+
+def walker_of(question: Question, needs: list[Need]) -> Walker:
+    system, scope = question.model.system, question.scope
+    if isinstance(system, StateSystem):
+        chain = listed.build(system, scope)
+        for key in {_mark(need.subject) for need in needs if not need.of_life} - chain.marks.keys():
+            if key is not None:
+                chain.marks[key] = chain.marks["code"] == system.states.index(key[2:])
+        return ChainWalker(next(chain.by_structure())[1])
+    if isinstance(system, RuleSystem):
+        return RuleWalker(Space(system, scope))
+    assert isinstance(system, ComponentSystem)
+    if system.has_clocks:  # it applies the shocks itself
+        return UnitWalker(system, Space(as_rules(replace(system, shocks=()), unit_counts(system, scope)), scope))
+    return RuleWalker(Space(as_rules(system, unit_counts(system, scope)), scope))
+
+
+class Plan(NamedTuple):
+    """The long run is the average over `settled`: a start, a middle and an end."""
+
+    question: Question
+    measures: list[Measure]
+    settled: Array
+    work_per_run: float
+
+    @property
+    def needs(self) -> list[Need]:
+        return list(dict.fromkeys(need for measure in self.measures for need in measure.needs))
+
+    @property
+    def finite(self) -> Array:
+        return np.where(np.isinf(self.question.times), 0.0, self.question.times)
+
+    def window(self) -> tuple[Array, Array]:
+        times = self.finite
+        return (times, times + 1) if self.question.model.discrete else (times * (1 - WINDOW), times * (1 + WINDOW))
+
+    def grid(self) -> Array:
+        timed = [need for need in self.needs if need.over_time]
+        ends = self.window() if any(map(is_rate_at_a_time, timed)) else ()
+        return np.unique(np.concatenate([self.finite if timed else [], self.settled, *ends]))
+
+    @property
+    def to_failure(self) -> bool:
+        return any(need.kind == "life" or (need.of_life and np.isinf(self.question.times).any()) for need in self.needs)
+
+
+class Tally(NamedTuple):
+    sums: dict[Need, Sums]
+    products: dict[str, Array]  # for each ratio, the sum of its two samples multiplied
+    drift: dict[Need, Sums]  # the second half of the long run less the first
+    unfinished: int
+    moves: int
+
+    def merged(self, other: Tally) -> Tally:
+        return Tally(
+            {need: sums.merged(other.sums[need]) for need, sums in self.sums.items()},
+            {name: total + other.products[name] for name, total in self.products.items()},
+            {need: sums.merged(other.drift[need]) for need, sums in self.drift.items()},
+            self.unfinished + other.unfinished,
+            self.moves + other.moves,
+        )
+
+
+class _Samples:
+    def __init__(self, plan: Plan, runs: simulation.Runs) -> None:
+        self.plan, self.runs, self.grid = plan, runs, plan.grid()
+
+    def total(self, subject: str, times: Array) -> Array:
+        columns = self.grid.searchsorted(times)
+        if subject == "always":
+            return np.broadcast_to(times, (len(self.runs.life), len(times)))
+        total = self.runs.total[_mark(subject) or "crossings"][:, columns]
+        return np.maximum(times - total, 0) if subject == "up" or subject.startswith("not ") else total
+
+    def average(self, subject: str, start: Array, end: Array) -> Array:
+        return (self.total(subject, end) - self.total(subject, start)) / np.where(end > start, end - start, np.nan)
+
+    def of_life(self, subject: str) -> Array:
+        life, times = self.runs.life[:, None], self.plan.question.times
+        if subject in ("alive", "failed"):
+            return (((life > times * simulation.NUDGE) | np.isinf(life)) == (subject == "alive")).astype(float)
+        if subject == "density":
+            start, end = self.plan.window()
+            counted = ((life > start) & (life <= end)) / np.where(end > start, end - start, np.nan)
+            return np.where(np.isinf(times), 0.0, counted)
+        if subject == "variance":  # half the squared gap of two runs is an unbiased sample of it
+            pairs = life[: len(life) // 2 * 2].reshape(-1, 2)
+            return np.where(np.isinf(pairs).any(1), np.inf, np.diff(np.nan_to_num(pairs, posinf=0))[:, 0] ** 2 / 2)[
+                :, None
+            ]
+        return life if subject == "mean" else self.runs.uptime[:, None]
+
+    def of(self, need: Need) -> Array:
+        """One sample per run, (runs, times) or (runs, 1)."""
+        plan, subject, times = self.plan, need.subject, self.plan.finite
+        if need.of_life:
+            return self.of_life(subject)
+        steady = self.average(subject, plan.settled[:1], plan.settled[-1:]) if len(plan.settled) else np.nan
+        if need.kind == "steady":
+            return np.asarray(steady)
+        if need.kind == "total":
+            return self.total(subject, times)
+        if (key := _mark(subject)) is None:
+            now = self.average(subject, *plan.window()) if need.kind == "at" else np.nan
+        else:
+            now = self.runs.at[key][:, self.grid.searchsorted(times)]
+            now = 1 - now if subject == "up" or subject.startswith("not ") else now
+        if need.kind == "mean":
+            now = np.where(times > 0, self.total(subject, times) / np.where(times > 0, times, 1), now)
+        return np.where(np.isinf(plan.question.times), steady, now)
+
+
+def run_block(plan: Plan, runs: int, seed: list[int]) -> Tally:
+    needs = plan.needs
+    keys = list(dict.fromkeys(filter(None, (_mark(need.subject) for need in needs if not need.of_life))))
+    walker, random = walker_of(plan.question, needs), np.random.default_rng(seed)
+    followed = simulation.follow(walker, random, runs, plan.grid(), keys, plan.to_failure, plan.work_per_run * runs)
+    source = _Samples(plan, followed)
+    samples = {need: source.of(need) for need in needs}
+    products = {x.name: (samples[x.need] * samples[x.per]).sum(0) for x in plan.measures if x.per}
+    drift = {}
+    for need in needs if len(plan.settled) else ():
+        if not need.of_life and need.subject != "always":
+            drift[need] = Sums.of(np.diff(source.average(need.subject, plan.settled[:2], plan.settled[1:])))
+    return Tally(
+        {need: Sums.of(each) for need, each in samples.items()}, products, drift, followed.unfinished, followed.moves
+    )

@@ -1,0 +1,177 @@
+"""`simulate`: the measures of `solve` by Monte Carlo, with confidence limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from reliacli import limits
+from reliacli.analysis import measures, sampling
+from reliacli.analysis.measures import MEASURES, Measure, Need
+from reliacli.analysis.question import Question
+from reliacli.analysis.sampling import Plan, Tally, as_ratio, is_rate_at_a_time
+from reliacli.analysis.solve import default_measures, laid_out
+from reliacli.errors import ReliaError, Unsolvable
+from reliacli.markov.simulation import pace
+from reliacli.model import grid, text
+from reliacli.model.definition import ComponentSystem
+from reliacli.model.scope import Array
+from reliacli.stats import intervals
+from reliacli.table import Column, Table, stacked
+
+BLOCK = 16_384  # runs followed together
+BLOCK_CELLS = 8_000_000
+PILOT_STEPS = 400  # moves in a run of the long run, unless --horizon says otherwise
+LIFE_WORK = 1e8  # moves spent on waiting for first failures
+MOST_MOVES = 1e11
+
+
+def _plan(question: Question, asked: list[Measure], runs: int, seed: int, horizon: str | None) -> tuple[Plan, int]:
+    """And the number of runs in a block."""
+    plan = Plan(question, asked, np.empty(0), max(LIFE_WORK / runs, 1000))
+    model, needs, forever = question.model, plan.needs, np.isinf(question.times).any()
+    for need in needs if forever else ():
+        if need.kind == "total" or (need.kind == "at" and need.subject != "failures" and model.events):
+            raise Unsolvable(
+                "this measure has no long-run value to simulate",
+                remedy="Give a time with --t, or ask for a mean_ measure.",
+            )
+    walker = sampling.walker_of(question, needs)
+    steps = PILOT_STEPS + (20 * len(model.system.components) if isinstance(model.system, ComponentSystem) else 0)
+    taken, stops = pace(walker, np.random.default_rng([seed, 0]), steps)
+    if any(need.kind == "steady" or (forever and not need.of_life) for need in needs):
+        end = (50 * taken or 1.0) if stops else taken
+        if horizon is not None:
+            where = text.option("--horizon", horizon)
+            if not 0 < (end := float(grid.value(where.source.text, where, question.scope, "the horizon"))) < np.inf:
+                raise ReliaError("the horizon must be a finite time above 0", where)
+        period = max([question.scope.number(event.every) for event in model.events], default=float(model.discrete))
+        fifth = np.ceil(end / 5 / period) * period if period else float(f"{end / 5:.2g}")
+        plan = plan._replace(settled=fifth * np.array([1, 3, 5]))
+    if not stops and (moves := runs * steps * plan.grid().max(initial=0) / max(taken, 1e-300)) > MOST_MOVES:
+        raise Unsolvable(
+            f"this would take about {moves:.0e} events",
+            remedy="Ask for earlier times or fewer --runs, or use `relia solve`.",
+        )
+    return plan, max(2, min(BLOCK, BLOCK_CELLS // (walker.width + 4 * len(needs) * len(plan.grid()))) // 2 * 2)
+
+
+class _Estimates:
+    def __init__(self, plan: Plan, tally: Tally, confidence: float) -> None:
+        self.plan, self.tally, self.confidence = plan, tally, confidence
+
+    def _unseen(self, need: Need) -> Array | float:
+        """The least that one run would add, had it seen what none did."""
+        if need.subject.startswith("reward:") or need.kind == "life":
+            return np.nan
+        if need.subject not in ("failures", "density") or need.kind == "total":
+            return 1.0
+        plan, times = self.plan, self.plan.question.times
+        long_run = np.ptp(plan.settled) if len(plan.settled) else np.inf
+        span = np.subtract(*plan.window()[::-1]) if is_rate_at_a_time(need) else times
+        with np.errstate(divide="ignore"):
+            return 1 / long_run if need.kind == "steady" else 1 / np.where(np.isinf(times), long_run, span)
+
+    def limits(self, need: Need) -> tuple[Array, Array]:
+        sums = self.tally.sums[need]
+        if need.subject == "always":
+            return sums.mean, sums.mean
+        lower, upper = intervals.mean(sums, self.confidence, self._unseen(need))
+        if need.complement is None and not need.subject.startswith("not "):
+            return lower, upper
+        whole = np.isclose(sums.total, sums.non_zero, rtol=1e-14, atol=0)  # every sample is 0 or 1
+        with np.errstate(invalid="ignore"):
+            exact = intervals.proportion(sums, self.confidence)
+        return np.where(whole, exact[0], lower), np.where(whole, exact[1], np.minimum(upper, 1))
+
+    def of(self, measure: Measure) -> tuple[Array, Array, Array]:
+        sums = self.tally.sums
+        value, (lower, upper) = sums[measure.need].mean, self.limits(measure.need)
+        if measure.per:
+            both = (lower, upper), self.limits(measure.per)
+            lower, upper = intervals.ratio(
+                sums[measure.need], sums[measure.per], self.tally.products[measure.name], both, self.confidence
+            )
+            value = value / np.where(sums[measure.per].mean > 0, sums[measure.per].mean, np.nan)
+        elif measure.complement:  # the rarer of the two outcomes has the sharper limits
+            low, high = self.limits(measure.complement)
+            lower, upper = np.where(value > 0.5, 1 - high, lower), np.where(value > 0.5, 1 - low, upper)
+        if self.tally.unfinished and measure.need.kind == "life":
+            return value * np.nan, lower * (measure.need.subject != "variance"), upper + np.inf
+        if self.tally.unfinished and measure.need.of_life:
+            value, lower, upper = (
+                np.where(np.isinf(self.plan.question.times), np.nan, x) for x in (value, lower, upper)
+            )
+        return value * measure.factor, lower * measure.factor, upper * measure.factor
+
+    def notes(self) -> list[str]:
+        plan, tally, found = self.plan, self.tally, []
+        unit = plan.question.model.clock_unit
+        if len(plan.settled):
+            found.append(
+                f"long-run values are averages over t from {plan.settled[0]:g} to {plan.settled[-1]:g} {unit}; --horizon moves the end"
+            )
+        if any(
+            (
+                np.abs(sums.mean) > 4.5 * np.sqrt(sums.variance_of_mean) + 1e-12 * np.abs(tally.sums[need].mean).max()
+            ).any()
+            for need, sums in tally.drift.items()
+        ):
+            found.append("the averages still drift, so the long-run values are biased: use a longer --horizon")
+        if tally.unfinished:
+            found.append(
+                f"{tally.unfinished:,} runs had not failed when the work ran out, so only a lower limit of the life is given"
+            )
+        if any(map(is_rate_at_a_time, plan.needs)) and plan.finite.any() and not plan.question.model.discrete:
+            found.append(f"a rate at t is counted over t +- {sampling.WINDOW:.0%}, and is left empty at t = 0")
+        for measure in plan.measures:
+            rare = [
+                need
+                for need in measure.needs
+                if (tally.sums[need].non_zero == 0)[plan.question.times > 0 if need.over_time else slice(None)].any()
+            ]
+            if rare:
+                found.append(f"{measure.name}: in places all runs had the same outcome, so go by the limits there")
+        return found
+
+
+def _defaults(question: Question) -> list[Measure]:
+    """Those of `solve`, without the summary that would make a short simulation long."""
+    usual = default_measures(question)
+    return [x for x in usual if x.need.over_time] + (
+        [] if question.asked_times is not None or len(usual) == 2 else [MEASURES["mut"], MEASURES["mdt"]]
+    )
+
+
+def simulate(
+    question: Question, names: Sequence[str], runs: int, seed: int, confidence: float, horizon: str | None = None
+) -> Table:
+    limits.enforce(runs * question.points, limits.RUNS, "runs")
+    asked = [as_ratio(x) for x in (measures.listed(question.model, names) if names else _defaults(question))]
+    plans = [_plan(single, asked, runs, seed, horizon) for single in question.singles(by_time=False)]
+    tasks = [
+        (plan, min(size, runs - first), [seed, 1, first]) for plan, size in plans for first in range(0, runs, size)
+    ]
+    results = iter(question.workers.run(sampling.run_block, tasks, "simulating"))
+    blocks, notes, moves = [], [], 0
+    for plan, size in plans:
+        tally = reduce(Tally.merged, (next(results) for _ in range(0, runs, size)))
+        estimates, columns = _Estimates(plan, tally, confidence), []
+        for measure in asked:
+            value, lower, upper = (np.broadcast_to(x, len(question.times)) for x in estimates.of(measure))
+            unit, constant = (
+                measure.unit_in(question.model),
+                question.asked_times is not None and not measure.need.over_time,
+            )
+            columns.append(Column(measure.name, value, unit, "constant" if constant else "figure"))
+            columns += [
+                Column(f"{measure.name}_lower", lower, unit, "limit"),
+                Column(f"{measure.name}_upper", upper, unit, "limit"),
+            ]
+        blocks.append(columns)
+        notes, moves = notes + estimates.notes(), moves + tally.moves
+    table = laid_out(question, stacked(blocks), notes)
+    table.footer = [f"{confidence * 100:g} % confidence limits from {runs:,} runs ({moves:,} events), seed {seed}."]
+    return table

@@ -1,0 +1,128 @@
+"""`states`: probability, frequency and duration of each state and group."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reliacli import limits
+from reliacli.analysis.chains import build_chain, process_of, rules_of
+from reliacli.analysis.figure import UNDERFLOW, Figure
+from reliacli.analysis.question import Question
+from reliacli.analysis.solve import doubts
+from reliacli.errors import Unsolvable
+from reliacli.markov import graph
+from reliacli.markov.chain import Chain, Occupancy, Watch
+from reliacli.markov.process import MEDIUM, Process
+from reliacli.markov.space import Space
+from reliacli.model.definition import StateSystem
+from reliacli.model.scope import Array
+from reliacli.table import Column, Table
+
+
+def chain_of(question: Question, purpose: str, until_failure: bool = False) -> Chain:
+    """At the question's first point, without its moves of rate zero."""
+    chain = build_chain(question.model, question.scope, until_failure, question.most_states, purpose)
+    return next(chain.by_structure())[1]
+
+
+def state_names(question: Question, codes: Array) -> list[str]:
+    system = question.model.system
+    if isinstance(system, StateSystem):
+        return [system.states[code] for code in codes.tolist()]
+    values = Space(rules_of(question.model, question.scope, ""), question.scope).decode(codes)
+    pattern = " ".join(f"{name.replace('{', '{{').replace('}', '}}')}={{}}" for name in values)
+    return [pattern.format(*row) for row in zip(*(each.tolist() for each in values.values()))]
+
+
+def _shares(occupancy: Occupancy, groups: list[Array]) -> tuple[Array, Array]:
+    """Time in, and exits from, each state and then each group."""
+    time = np.append(occupancy.time[0], [occupancy.of(Watch(group))[0] for group in groups])
+    exits = [occupancy.of(Watch(group, leaving=True))[0] for group in groups]
+    return time, np.append(occupancy.counts.without_loops().outflow()[0], exits)
+
+
+def _long_run(process: Process, groups: list[Array]) -> dict[str, Figure]:
+    time, exits = _shares(process.long_run, groups)
+    ever, ever_exits = _shares(process.occupancy(process.limit.recurrent[None] * 1.0), groups)
+    probability, frequency = Figure.of(time).floored(ever > 0), Figure.of(exits).floored(ever_exits > 0)
+    duration = probability.over(frequency)
+    if np.isnan(duration.value).any():  # for what is not visited in the long run, the mean stay on the way there
+        size = process.chain.size
+        fallback = np.divide(*_shares(process.occupancy(np.ones((1, size))), groups))
+        if process.chain.events or np.isnan(duration.value[size:]).any():
+            first = 0 if process.chain.events else size
+            fallback[first:] = np.where(ever > 0, np.nan, np.divide(*_shares(process.passage, groups)))[first:]
+        duration = duration.where(~np.isnan(duration.value), Figure.of(fallback))
+    cycle = Figure.of(np.ones(len(time))).over(frequency)
+    return {"probability": probability, "frequency": frequency, "duration": duration, "cycle_time": cycle}
+
+
+def _over_time(process: Process, groups: list[Array], times: Array) -> dict[str, Figure]:
+    """Figures (times, states and groups)."""
+    finite = np.isfinite(times)
+    if process.chain.size > MEDIUM and finite.any():
+        raise Unsolvable(
+            f"`states --t` takes up to {MEDIUM:,} states", remedy="Name groups, and use `solve -m p:NAME`."
+        )
+    found = {
+        name: Figure.of(np.empty((len(times), process.chain.size + len(groups))))
+        for name in ("probability", "frequency")
+    }
+    if finite.any():
+        sets = [*np.eye(process.chain.size, dtype=bool), *groups]
+        curves = process.curves(
+            [Watch(each, leaving) for leaving in (False, True) for each in sets], times[finite], False
+        )
+        both = Figure.of(curves.at, curves.at_error).floored(False)[0]
+        found["probability"][finite], found["frequency"][finite] = both[:, : len(sets)], both[:, len(sets) :]
+    if not finite.all():
+        for name, figure in list(_long_run(process, groups).items())[:2]:
+            found[name][~finite] = figure
+    return found
+
+
+def _states(question: Question) -> Table:
+    model, listed = question.model, chain_of(question, "a table of states")
+    chain = graph.pruned(listed) if isinstance(model.system, StateSystem) else listed
+    process = process_of(chain)
+    keys = [key for key in chain.marks if key.startswith("p:")]
+    groups, times = [chain.marks[key] for key in keys], question.asked_times
+    names = state_names(question, listed.marks["code"]) + [key[2:] for key in keys]
+    limits.enforce(len(names) * len(question.times), 10 * limits.ROWS, "rows")
+    with np.errstate(all="ignore"):
+        figures = _long_run(process, groups) if times is None else _over_time(process, groups, times)
+    rows = np.append(
+        np.arange(chain.size) if chain is listed else chain.marks["code"], listed.size + np.arange(len(keys))
+    )
+    columns, notes = [Column("state", names * len(question.times), role="label")], []
+    units = {"frequency": f"1/{model.clock_unit}", "duration": model.clock_unit, "cycle_time": model.clock_unit}
+    for name, figure in figures.items():
+        full = Figure.of(
+            np.full((len(question.times), len(names)), {"duration": np.nan, "cycle_time": np.inf}.get(name, 0.0))
+        )
+        full[:, rows] = figure
+        notes += doubts(name, Figure(np.nan_to_num(full.value), full.error))
+        columns.append(
+            Column(
+                name,
+                full.value.ravel(),
+                units.get(name, ""),
+                error=full.error.ravel() if (full.error > UNDERFLOW).any() else None,
+            )
+        )
+    if times is not None:
+        columns.insert(0, Column("t", np.repeat(times, len(names)), model.clock_unit, "axis"))
+    if np.isinf(question.times).any() and (chain.events or not process.has_limit(Watch(np.arange(chain.size)))):
+        notes.append("long-run values are averages over time")
+    return Table(
+        columns,
+        notes=notes,
+        accuracy=process.accuracy,
+        picture="bars" if times is None else "curves",
+        ranked_by="probability",
+        drawn=("probability",),
+    )
+
+
+def states(question: Question) -> Table:
+    return question.each(_states, by_time=False)
