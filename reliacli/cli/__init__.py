@@ -1,0 +1,1 @@
+"""The relia command: parse options, call analysis, call output."""

@@ -1,0 +1,84 @@
+"""The typer application, and how a function that returns a table becomes one of its commands."""
+
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from reliacli import __version__
+from reliacli.cli.options import Presentation, called, flattened
+from reliacli.table import Table
+
+if TYPE_CHECKING:
+    from reliacli.model.scope import Scope
+
+app = typer.Typer(
+    name="relia",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with: relia new unit && relia solve unit.yaml --t 0:10:1",
+)
+
+
+class Result(NamedTuple):
+    table: Table
+    scope: "Scope | None" = None  # in which the bounds of --require are evaluated
+    supplement: Callable[[list[str]], Table] | None = None  # gives required measures that the table lacks
+
+
+Answering = Callable[..., Result]
+TABLE_COMMANDS: dict[str, Answering] = {}
+
+
+def _register(
+    run: Callable[..., None], like: Callable[..., Any], parameters: list[inspect.Parameter], panel: str, example: str
+) -> None:
+    """typer reads a command's name, help and options from the function it is given."""
+    run.__name__, run.__doc__ = like.__name__, like.__doc__
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(rich_help_panel=panel, epilog=f"Example: relia {example}")(run)
+
+
+def command(panel: str, example: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Register a command that does its own writing."""
+
+    def register(function: Callable[..., None]) -> Callable[..., None]:
+        _register(lambda **values: called(function, values), function, flattened(function), panel, example)
+        return function
+
+    return register
+
+
+def table_command(panel: str, example: str) -> Callable[[Answering], Answering]:
+    """Register a command that returns a table, and give it the output options."""
+
+    def register(function: Answering) -> Answering:
+        def run(**values: Any) -> None:
+            from reliacli.cli.presenting import present
+
+            source = values.get("model") or values.get("data")
+            present(lambda: called(function, values), called(Presentation, values), source)
+
+        _register(run, function, flattened(function, Presentation), panel, example)
+        TABLE_COMMANDS[function.__name__] = function
+        return function
+
+    return register
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"relia {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def relia(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Reliability, availability and mean times from a short YAML file, right in every digit."""

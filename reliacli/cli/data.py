@@ -1,0 +1,62 @@
+"""Commands about failure records and distributions."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from reliacli.cli.application import Result, table_command
+from reliacli.cli.models import UNCERTAIN
+from reliacli.cli.options import Confidence, DataFile, option, share
+
+if TYPE_CHECKING:
+    from reliacli.model.records import Records
+
+
+def _records(file: DataFile) -> "Records":
+    from reliacli.model.records import read_records
+
+    return read_records(file.data, file.column, file.decimal)
+
+
+@table_command(UNCERTAIN, "fit failures.csv --dist weibull")
+def fit(
+    file: DataFile,
+    dist: Annotated[
+        str | None,
+        option(
+            None, metavar="NAME", help="exponential, weibull, lognormal, normal or gamma. Without it, all are ranked."
+        ),
+    ] = None,
+    confidence: Confidence = "0.95",
+) -> Result:
+    """Fit a distribution to failure records, by maximum likelihood."""
+    from reliacli.analysis.data import fit
+
+    return Result(fit(_records(file), dist, share(confidence, "--confidence")))
+
+
+@table_command(UNCERTAIN, "lifetable failures.csv")
+def lifetable(
+    file: DataFile,
+    units: Annotated[
+        int | None, option(None, min=1, max=10**15, metavar="N", help="Units on test, if not all are listed.")
+    ] = None,
+) -> Result:
+    """Reliability, density and hazard straight from the records."""
+    from reliacli.analysis.data import lifetable
+
+    return Result(lifetable(_records(file), units))
+
+
+@table_command(UNCERTAIN, "dist binomial n=6 p=1/6 --at 0:2:1")
+def dist(
+    family: Annotated[
+        str, typer.Argument(metavar="NAME", help="binomial, poisson, or any time distribution of a model.")
+    ],
+    parameters: Annotated[list[str] | None, typer.Argument(metavar="NAME=VALUE...", help="Its parameters.")] = None,
+    at: Annotated[str | None, option(None, metavar="GRID", help="Where to evaluate it.")] = None,
+) -> Result:
+    """A table of a distribution, with its mean and variance."""
+    from reliacli.analysis.dist import dist
+
+    return Result(dist(family, parameters or (), at))

@@ -1,0 +1,42 @@
+"""The entry point: run a command, and turn what goes wrong into a message and an exit code."""
+
+import gc
+import io
+import sys
+from collections.abc import Sequence
+
+# Importing a module of commands registers them; the help lists them in this order.
+from reliacli.cli import models, data, files, verify  # noqa: F401  # isort: skip
+from reliacli.cli.application import app
+from reliacli.errors import ReliaError
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit code."""
+    try:
+        app(arguments, prog_name="relia")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except ReliaError as problem:
+        return _report(problem)
+    except MemoryError:
+        return _report(
+            ReliaError("out of memory", remedy="Ask for fewer times or sweep points, or make the model smaller.")
+        )
+    return 0
+
+
+def _report(problem: ReliaError) -> int:
+    from reliacli.cli.presenting import say
+
+    say([str(problem)])
+    return problem.exit_code
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # Imports and large models make many objects and almost no cycles; frequent collections only rescan them.
+    gc.set_threshold(200_000, 50, 100)
+    sys.exit(run())

@@ -1,0 +1,154 @@
+"""Commands that answer a question about a model."""
+
+from typing import Annotated
+
+from reliacli import limits
+from reliacli.cli.application import Result, table_command
+from reliacli.cli.options import Approximate, Confidence, Measures, ModelFile, Seed, Sweep, Times, option, share
+
+MAIN, LOOK, UNCERTAIN = "Solve a model", "Look deeper", "Failure data and uncertainty"
+Runs = Annotated[int, option(None, min=2, max=limits.RUNS, metavar="N", help="Monte Carlo runs.")]
+
+
+@table_command(MAIN, "solve model.yaml --t 0:10:1 -m availability,mttf --sweep lambda=1e-3,2e-3")
+def solve(
+    model: Sweep,
+    t: Times = None,
+    measure: Measures = None,
+    approximate: Approximate = False,
+    interval: Annotated[
+        str | None, option(None, metavar="LEVEL", help="Add intervals, say 0.9, from the uncertain parameters.")
+    ] = None,
+    runs: Runs = 4000,
+    seed: Seed = 1,
+) -> Result:
+    """Reliability, availability and mean times: over time and in the long run."""
+    from reliacli.analysis.solve import solve
+    from reliacli.errors import ReliaError
+
+    question = model.question(t)
+    if approximate:
+        from reliacli.analysis import approximation
+
+        if interval:
+            raise ReliaError("--approximate and --interval cannot be combined", remedy="Drop one of them.")
+        return Result(approximation.approximate(question, measure or ()), question.scope)
+    table = solve(question, measure or ())
+    if interval is not None:
+        from reliacli.analysis.uncertainty import with_intervals
+
+        table = with_intervals(question, table, share(interval, "--interval"), runs, seed)
+    return Result(table, question.scope, lambda names: solve(question, names))
+
+
+@table_command(LOOK, "states model.yaml")
+def states(model: Sweep, t: Times = None) -> Result:
+    """Probability, frequency and duration of each state and group."""
+    from reliacli.analysis.states import states
+
+    question = model.question(t)
+    return Result(states(question), question.scope)
+
+
+@table_command(LOOK, "cuts model.yaml --max-order 3")
+def cuts(
+    model: Sweep,
+    t: Times = None,
+    paths: Annotated[bool, option(None, "--paths", help="Path sets instead of cut sets.")] = False,
+    max_order: Annotated[int | None, option(None, min=1, metavar="N", help="Only sets of up to N units.")] = None,
+    count: Annotated[bool, option(None, "--count", help="Count the sets without listing them.")] = False,
+    approximate: Approximate = False,
+) -> Result:
+    """Minimal cut sets or path sets of a model of components."""
+    from reliacli.analysis.cuts import cuts
+
+    question = model.question(t)
+    return Result(cuts(question, paths, max_order, count, approximate), question.scope)
+
+
+@table_command(LOOK, "importance model.yaml --t 1yr")
+def importance(model: Sweep, t: Times = None) -> Result:
+    """Which component matters most: Birnbaum, criticality, Fussell-Vesely, RAW, RRW."""
+    from reliacli.analysis.importance import importance
+
+    question = model.question(t)
+    return Result(importance(question), question.scope)
+
+
+@table_command(LOOK, "sensitivity model.yaml -m mttf")
+def sensitivity(model: Sweep, t: Times = None, measure: Measures = None) -> Result:
+    """Derivative and elasticity of a measure for each parameter."""
+    from reliacli.analysis.sensitivity import sensitivity
+
+    question = model.question(t)
+    return Result(sensitivity(question, measure or ()), question.scope)
+
+
+@table_command(LOOK, "seek model.yaml --vary r=0.9:1 --target 'reliability>=0.99'")
+def seek(
+    model: Sweep,
+    vary: Annotated[str, option(None, metavar="NAME=RANGE", help="start:stop, or a grid to take the first value of.")],
+    target: Annotated[str, option(None, metavar="TEST", help="Such as 'annual_downtime<=5 min'.")],
+    t: Times = None,
+) -> Result:
+    """The parameter value at which a target is just met."""
+    from reliacli.analysis.seek import seek
+
+    question = model.question(t)
+    return Result(seek(question, vary, target), question.scope)
+
+
+@table_command(LOOK, "formula model.yaml -m mttf --keep lambda,mu --format latex")
+def formula(
+    model: ModelFile,
+    measure: Measures = None,
+    keep: Annotated[
+        str | None,
+        option(None, metavar="A,B", help="The parameters that stay symbols, or none. By default, all not --set."),
+    ] = None,
+    time: Annotated[bool, option(None, "--time", help="As functions of t.")] = False,
+    laplace: Annotated[bool, option(None, "--laplace", help="As Laplace transforms, in s.")] = False,
+    states: Annotated[bool, option(None, "--states", help="The probability of each state.")] = False,
+    timeout: Annotated[float, option(None, min=0.1, max=1e6, metavar="SECONDS", help="Give up after this long.")] = 20,
+) -> Result:
+    """Closed forms, as text, LaTeX or (--format python) Python functions."""
+    from reliacli.analysis.formula import formula
+
+    return Result(formula(model.question(), measure or (), keep, time, laplace, states, timeout))
+
+
+@table_command(LOOK, "simulate model.yaml --t 0:100:10 --runs 100000 --seed 7")
+def simulate(
+    model: Sweep,
+    t: Times = None,
+    measure: Measures = None,
+    runs: Runs = 10_000,
+    seed: Seed = 1,
+    confidence: Confidence = "0.95",
+    horizon: Annotated[
+        str | None, option(None, metavar="TIME", help="How far each run goes for long-run values.")
+    ] = None,
+) -> Result:
+    """The measures of solve by Monte Carlo, with confidence limits. Takes any model."""
+    from reliacli.analysis.simulate import simulate
+
+    question, level = model.question(t), share(confidence, "--confidence")
+    table = simulate(question, measure or (), runs, seed, level, horizon)
+    return Result(table, question.scope, lambda names: simulate(question, names, runs, seed, level, horizon))
+
+
+@table_command(UNCERTAIN, "study model.yaml -m availability --t 1 --estimate lambda,mu --n 5:30:5 --runs 10000")
+def study(
+    model: Sweep,
+    estimate: Annotated[str, option(None, metavar="A,B", help="The rates that are estimated.")],
+    n: Annotated[str, option(None, "--n", metavar="GRID", help="Observations behind each estimate.")] = "5:30:5",
+    runs: Annotated[str, option(None, metavar="GRID", help="Monte Carlo runs; one number or several.")] = "10000",
+    t: Times = None,
+    measure: Measures = None,
+    seed: Seed = 1,
+) -> Result:
+    """Bias and error of a measure whose rates are estimated from n observations."""
+    from reliacli.analysis.study import study
+
+    question = model.question(t)
+    return Result(study(question, measure or (), estimate, n, runs, seed), question.scope)

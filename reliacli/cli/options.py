@@ -1,0 +1,150 @@
+"""The options that commands share, each declared once.
+
+A command takes a whole group of them by annotating one parameter with the group's class.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from reliacli import limits
+from reliacli.analysis.measures import MEASURES
+from reliacli.errors import ReliaError
+
+if TYPE_CHECKING:
+    from reliacli.analysis.question import Question
+    from reliacli.model.definition import Model
+
+
+def option(panel: str | None, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, rich_help_panel=panel, **settings)
+
+
+def _complete_measure(incomplete: str) -> list[tuple[str, str]]:
+    done, comma, last = incomplete.rpartition(",")
+    return [(done + comma + name, measure.meaning) for name, measure in MEASURES.items() if name.startswith(last)]
+
+
+def share(written: str, name: str) -> float:
+    """0.9, 90% or 90."""
+    try:
+        value = float(written.strip().removesuffix("%"))
+    except ValueError:
+        value = 0
+    value /= 100 if written.strip().endswith("%") or value > 1 else 1
+    if not 0.5 <= value < 1:
+        raise ReliaError(f"{name} must be from 50% to below 100%, not {written}", remedy=f"For example: {name} 0.9")
+    return value
+
+
+Measures = Annotated[
+    list[str] | None,
+    option(
+        None, "--measure", "-m", metavar="A,B", autocompletion=_complete_measure, help=f"Any of: {', '.join(MEASURES)}."
+    ),
+]
+Times = Annotated[
+    str | None,
+    option(
+        None,
+        "--t",
+        "-t",
+        metavar="GRID",
+        help="Times: 0:10:1, a list such as 1,2yr,inf, or 1:1e6:x10. Without it, the long run.",
+    ),
+]
+Seed = Annotated[int, option(None, min=0, metavar="N", help="The same seed gives the same result.")]
+Confidence = Annotated[str, option(None, metavar="LEVEL", help="Of the two-sided confidence limits.")]
+Approximate = Annotated[bool, option(None, "--approximate", help="Use the textbook's series-parallel equations.")]
+Output = Annotated[
+    Path | None, option("Output", "--output", "-o", metavar="FILE", help="Write here; the suffix gives the format.")
+]
+FormatName = Annotated[
+    str | None, option("Output", "--format", "-f", metavar="NAME", help="table, csv, json, markdown or latex.")
+]
+Digits = Annotated[int | None, option("Output", min=1, max=17, metavar="N", help="Significant digits; tables show 6.")]
+
+
+@dataclass
+class ModelFile:
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A YAML model or an Open-PSA tree; - reads standard input.")
+    ]
+    settings: Annotated[
+        list[str] | None, option("Model", "--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable.")
+    ] = None
+
+    def load(self) -> "Model":
+        from reliacli.model.loading import load
+
+        return load(self.model) if isinstance(self.model, str) else self.model  # verify passes one already loaded
+
+    def question(self) -> "Question":
+        from reliacli.analysis.question import Question
+
+        return Question.parse(self.load(), None, self.settings or ())
+
+
+@dataclass
+class Sweep(ModelFile):
+    sweeps: Annotated[
+        list[str] | None,
+        option(
+            "Model", "--sweep", metavar="NAME=GRID", help="Try several values; a,b=... moves both. Repeated, a grid."
+        ),
+    ] = None
+    max_states: Annotated[int, option("Resources", min=1, metavar="N", help="Refuse a larger chain.")] = limits.STATES
+    jobs: Annotated[int, option("Resources", "--jobs", "-j", min=1, max=1024, metavar="N", help="Local processes.")] = 1
+    scheduler: Annotated[
+        str | None, option("Resources", metavar="ADDRESS", help="Send the work to this Dask scheduler.")
+    ] = None
+
+    def question(self, t: str | None = None) -> "Question":
+        from reliacli.analysis.question import Question
+        from reliacli.analysis.tasks import Workers
+
+        workers = Workers(self.jobs, self.scheduler)
+        return Question.parse(self.load(), t, self.settings or (), self.sweeps or (), self.max_states, workers)
+
+
+@dataclass
+class DataFile:
+    data: Annotated[str, typer.Argument(metavar="DATA", help="A CSV file of records; - reads standard input.")]
+    column: Annotated[str | None, option("Data", metavar="NAME", help="The column of times, if there are several.")] = (
+        None
+    )
+    decimal: Annotated[str | None, option("Data", metavar="MARK", help="point or comma, where that is unclear.")] = None
+
+
+@dataclass
+class Presentation:
+    format: FormatName = None
+    output: Output = None
+    digits: Digits = None
+    plot: Annotated[Path | None, option("Output", metavar="FILE", help="Also draw a PNG, SVG or PDF.")] = None
+    require: Annotated[
+        list[str] | None,
+        option("Output", metavar="TEST", help="Exit with 1 unless, say, 'availability>=0.999'. Repeatable."),
+    ] = None
+
+
+def flattened(*functions: Callable[..., Any]) -> list[inspect.Parameter]:
+    """The parameters of some functions, with each group replaced by its members."""
+    found = []
+    for function in functions:
+        for parameter in inspect.signature(function).parameters.values():
+            members = flattened(parameter.annotation) if is_dataclass(parameter.annotation) else [parameter]  # type: ignore[arg-type]
+            found += [member.replace(kind=inspect.Parameter.KEYWORD_ONLY) for member in members]
+    return found
+
+
+def called(function: Callable[..., Any], values: dict[str, Any]) -> Any:
+    """Call a function with its share of the flattened values."""
+    parameters = inspect.signature(function).parameters.values()
+    return function(
+        **{p.name: called(p.annotation, values) if is_dataclass(p.annotation) else values[p.name] for p in parameters}
+    )  # type: ignore[arg-type]

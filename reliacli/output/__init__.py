@@ -1,0 +1,1 @@
+"""Write a Table or a model as text or as a picture."""

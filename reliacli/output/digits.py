@@ -1,0 +1,81 @@
+"""Cells as text. No digit is written that a figure's known error does not support."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from reliacli.table import Column
+
+DEFAULT_DIGITS = 6
+KEY_ROLES = ("setting", "axis", "label")
+
+
+def plain_values(values: Any) -> Sequence[Any]:
+    return values.tolist() if hasattr(values, "tolist") else values
+
+
+def shortest(value: float) -> str:
+    return repr(value + 0.0).removesuffix(".0")
+
+
+def _certain_places(error: float) -> int:
+    """Decimal places whose last unit is at least twice the error."""
+    return math.floor(-math.log10(2 * error))
+
+
+def _significant(value: float, places: int) -> int:
+    return math.floor(math.log10(abs(value))) + 1 + places
+
+
+def _places_short_of_one(value: float, complement: float | None) -> int:
+    """The decimal places at which a value just below 1 first differs from it; 0 for other values."""
+    gap = complement if complement is not None and not math.isnan(complement) else 1 - value
+    return -math.floor(math.log10(gap)) if 0 < gap < 0.01 and 0.99 < value <= 1 else 0
+
+
+def rounded(value: float, error: float, complement: float | None, digits: int | None) -> float:
+    """For programs: the value itself, unless its error or --digits asks for fewer digits."""
+    if not math.isfinite(value):
+        return value
+    if digits and value:
+        value = float(f"{value:.{max(digits, min(_places_short_of_one(value, complement), 17))}g}")
+    return round(value, _certain_places(error)) + 0.0 if 0 < error < math.inf else value
+
+
+def for_people(value: float, error: float, complement: float | None, digits: int | None, most: int) -> str:
+    if not math.isfinite(value) or value == 0:
+        return "" if math.isnan(value) else shortest(value)
+    wanted = min(digits or DEFAULT_DIGITS, most)
+    certain = _significant(value, _certain_places(error)) if 0 < error < math.inf else 17
+    if certain < 1:
+        return shortest(rounded(value, error, None, None))
+    if (places := _places_short_of_one(value, complement)) and (complement is not None or places < most):
+        if places > 12 and complement is not None and not error:
+            return f"1 - {complement:.{min(wanted, 3) - 1}e}"
+        wanted = max(wanted, places + (0 if digits else 2))
+    text = f"{value:#.{min(wanted, certain)}g}".replace(".e", "e").removesuffix(".")
+    return shortest(value) if float(text) == value and not error and len(shortest(value)) < len(text) else text
+
+
+def _triples(column: Column) -> Any:
+    values = plain_values(column.values)
+    errors = [0.0] * len(values) if column.error is None else plain_values(column.error)
+    return zip(values, errors, [None] * len(values) if column.complement is None else plain_values(column.complement))
+
+
+def machine_values(column: Column, digits: int | None) -> Sequence[Any]:
+    if column.role in KEY_ROLES or (column.error is None and digits is None):
+        return plain_values(column.values)
+    return [rounded(x, error, rest, digits) if isinstance(x, float) else x for x, error, rest in _triples(column)]
+
+
+def human_cells(column: Column, digits: int | None, accuracy: float) -> list[str]:
+    most = round(-math.log10(accuracy))
+    if column.role in KEY_ROLES:
+        return [shortest(x) if isinstance(x, float) else str(x) for x in plain_values(column.values)]
+    return [
+        for_people(x, error, rest, digits, most) if isinstance(x, float) else str(x)
+        for x, error, rest in _triples(column)
+    ]

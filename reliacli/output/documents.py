@@ -1,0 +1,106 @@
+"""Tables for documents: Markdown and LaTeX. A name stays text, whatever characters it has."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import TextIO
+
+from reliacli.output import layout
+from reliacli.output.layout import Strip
+from reliacli.output.terminal import printable
+from reliacli.table import Table
+
+MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]<>|$&~#!]|(?<![^\W_])_|_(?![^\W_])")
+LATEX_SPECIAL = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    '"': "\\texttt{\\char34}",
+}
+GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+GREEK_CAPITALS = "gamma delta theta lambda xi pi sigma upsilon phi psi omega"
+SCIENTIFIC = re.compile(r"((?:1 - |-)?[0-9.]+)e([-+][0-9]+)")
+
+
+def _markdown_text(text: str) -> str:
+    return MARKDOWN_SPECIAL.sub(r"\\\g<0>", printable(text, "utf-8"))
+
+
+def markdown(table: Table, stream: TextIO, digits: int | None) -> None:
+    paragraphs = 0
+
+    def paragraph(lines: list[str]) -> None:
+        nonlocal paragraphs
+        stream.write("\n" * (paragraphs > 0) + "".join(f"{line}\n" for line in lines))
+        paragraphs += 1
+
+    def row(cells: list[str] | tuple[str, ...]) -> str:
+        return f"| {' | '.join(cells)} |"
+
+    if table.title:
+        paragraph([f"**{_markdown_text(table.title)}**"])
+    for section in layout.sections(table, digits):
+        if section.title:
+            paragraph([f"*{_markdown_text(section.title)}*"])
+        strips = section.columns
+        header = row([_markdown_text(_joined(strip)) for strip in strips])
+        body = zip(*(map(_markdown_text, strip.cells) for strip in strips))
+        paragraph([header, row([":--" if strip.left else "--:" for strip in strips]), *map(row, body)])
+        if section.remark:
+            paragraph([_markdown_text(line) for line in section.remark.split("\n")])
+    if table.footer:
+        paragraph([_markdown_text(line) for line in table.footer])
+
+
+def _joined(strip: Strip) -> str:
+    return (", " if strip.heading and " = " in strip.heading[0] else " ").join(strip.heading)
+
+
+def _latex_character(character: str) -> str:
+    if match := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
+        letter = match[2].lower().replace("lamda", "lambda")
+        if letter in (GREEK if match[1] == "SMALL" else GREEK_CAPITALS).split():
+            return f"$\\{letter if match[1] == 'SMALL' else letter.title()}$"
+    return LATEX_SPECIAL.get(character, character)
+
+
+def _latex_text(text: str) -> str:
+    return "".join(map(_latex_character, printable(text, "utf-8"))).replace("--", "-{}-")
+
+
+def _latex_cells(strip: Strip) -> list[str]:
+    def number(cell: str) -> str:
+        if match := SCIENTIFIC.fullmatch(cell):
+            return f"${match[1]} \\times 10^{{{int(match[2])}}}$"
+        return (
+            "$" + cell.replace("inf", r"\infty") + "$" if re.fullmatch(r"-[0-9.]+|-?inf", cell) else _latex_text(cell)
+        )
+
+    if strip.formulas:
+        return [f"$\\displaystyle {formula.latex}$" for formula in strip.formulas]
+    return list(map(_latex_text if strip.left else number, strip.cells))
+
+
+def latex(table: Table, stream: TextIO, digits: int | None) -> None:
+    """Plain tabulars, which need no package. The title and remarks are comments."""
+    comments = [table.title, *table.footer]
+    stream.writelines(f"% {printable(line, 'utf-8')}\n" for line in comments if line)
+    for index, section in enumerate(layout.sections(table, digits)):
+        strips = section.columns
+        lines = [f"\\begin{{tabular}}{{{''.join('l' if strip.left else 'r' for strip in strips)}}}"]
+        if section.title:
+            lines.append(f"\\multicolumn{{{len(strips)}}}{{l}}{{{_latex_text(section.title)}}} \\\\")
+        lines.append(r"\hline")
+        if section.has_header:
+            lines += [" & ".join(_latex_text(_joined(strip)) for strip in strips) + r" \\", r"\hline"]
+        lines += [" & ".join(row) + r" \\" for row in zip(*map(_latex_cells, strips))]
+        lines += [r"\hline", r"\end{tabular}", *(f"% {printable(x, 'utf-8')}" for x in section.remark.split("\n") if x)]
+        stream.write("\n" * (index > 0) + "".join(f"{line}\n" for line in lines))

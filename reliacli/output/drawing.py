@@ -1,0 +1,137 @@
+"""A model as a graph: its state diagram, its block diagram, or its gates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from reliacli.model.definition import ComponentSystem, Law, Model, StateSystem, failed_units
+from reliacli.model.expression import Expression, Node, call, names_behind, spelled
+
+MOST_BOXES = 150  # a block diagram repeats shared parts; beyond this the gates are drawn instead
+
+Shape = Literal["state", "down", "box", "gate", "joint", "terminal"]
+
+
+class Edge(NamedTuple):
+    tail: int
+    head: int
+    label: str = ""
+    style: Literal["arrow", "line", "dashed"] = "arrow"
+
+
+@dataclass
+class Drawing:
+    title: str
+    nodes: list[tuple[str, Shape]] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+
+    def add(self, label: str, shape: Shape) -> int:
+        self.nodes.append((label, shape))
+        return len(self.nodes) - 1
+
+
+def _as_written(timing: Expression | Law) -> str:
+    if isinstance(timing, Expression):
+        return timing.text
+    return f"{timing.family}({', '.join(f'{name}={value.text}' for name, value in timing.parameters.items())})"
+
+
+def _states(title: str, system: StateSystem) -> Drawing:
+    drawing = Drawing(title, [(name, "down" if i in system.down else "state") for i, name in enumerate(system.states)])
+    drawing.edges += [Edge(move.source, move.target, _as_written(move.timing)) for move in system.transitions]
+    for event in system.events:
+        for move in event.moves:
+            chance = _as_written(move.timing)
+            label = f"{event.name}, every {event.every.text}" + (f", with {chance}" if chance != "1" else "")
+            drawing.edges.append(Edge(move.source, move.target, label, "dashed"))
+    start = drawing.add("", "joint")
+    drawing.edges += [
+        Edge(start, state, x.text if len(system.initial) > 1 else "") for state, x in system.initial.items()
+    ]
+    return drawing
+
+
+class _TooLarge(Exception):
+    pass
+
+
+class _Wiring:
+    """Draws a condition as boxes between two joints, which are connected when it has the value `wanted`."""
+
+    def __init__(self, title: str, system: ComponentSystem) -> None:
+        self.system, self.drawing, self.calls = system, Drawing(title), 0
+
+    def box(self, label: str, left: int, right: int, style: Literal["arrow", "line"] = "line") -> None:
+        box = self.drawing.add(label, "box")
+        self.drawing.edges += [Edge(left, box, style=style), Edge(box, right, style=style)]
+
+    def component(self, name: str, needed: str) -> str:
+        count = self.system.components[name].count.text if name in self.system.components else "1"
+        return name if count == "1" else f"{name} ({needed} of {count})"
+
+    def wire(self, node: Node, wanted: bool, left: int, right: int) -> None:
+        system, self.calls = self.system, self.calls + 1
+        if self.calls > 4 * MOST_BOXES or len(self.drawing.nodes) > 2 * MOST_BOXES:
+            raise _TooLarge
+        args = [arg for arg in node.args if arg.op != "number" or bool(arg.value) != (node.op == "and")]
+        name = node.value if node.op == "name" else ""
+        if node.op == "not":
+            self.wire(node.args[0], not wanted, left, right)
+        elif node.op in ("and", "or") or (node.op == "+" and all(arg.op == "name" for arg in node.args)):
+            in_series = (node.op == "and") == wanted
+            joints = [left, *(self.drawing.add("", "joint") for _ in args[1:] if in_series), right]
+            for index, arg in enumerate(args):
+                self.wire(arg, wanted, *(joints[index : index + 2] if in_series else joints))
+        elif name in system.link_order and wanted:
+            start, _, goal = name.partition(":to:")
+            ends = {start: left, goal: right}
+            for link in system.links:
+                for end in (link.tail, link.head):
+                    ends[end] = ends[end] if end in ends else self.drawing.add(end, "terminal")
+                self.box(
+                    self.component(link.component, "any"),
+                    ends[link.tail],
+                    ends[link.head],
+                    "line" if link.two_way else "arrow",
+                )
+        elif name in system.blocks:
+            self.wire(system.blocks[name].tree, wanted, left, right)
+        elif name in system.components and wanted:
+            self.box(self.component(name, "any"), left, right)
+        elif name.endswith(failed_units("")) and not wanted:
+            self.box(self.component(name.removesuffix(failed_units("")), "all"), left, right)
+        else:
+            self.box(spelled(node if wanted else call("not", node)), left, right)
+
+
+def _gates(title: str, system: ComponentSystem) -> Drawing:
+    drawing, down = Drawing(title), system.conditions.down
+    used = names_behind([down], system.blocks)
+    places = {name: drawing.add(name, "box") for name in system.components if {name, failed_units(name)} & used}
+    gates = {name: block for name, block in system.blocks.items() if name in used} | {"system down": down}
+    for name, block in gates.items():
+        plain = all(not arg.args for arg in block.tree.args) and block.tree.op in ("and", "or", "not")
+        places[name] = drawing.add(f"{name}: {block.tree.op if plain else spelled(block.tree)}", "gate")
+        inputs = dict.fromkeys(each.removesuffix(failed_units("")) for each in block.names())
+        drawing.edges += [Edge(places[each], places[name]) for each in inputs if each in places]
+    return drawing
+
+
+def drawing_of(model: Model) -> Drawing:
+    """For a model of states or of components."""
+    system = model.system
+    if isinstance(system, StateSystem):
+        return _states(model.name, system)
+    assert isinstance(system, ComponentSystem)
+    wiring = _Wiring(model.name, system)
+    try:
+        wiring.wire(
+            system.conditions.down.tree,
+            False,
+            wiring.drawing.add("in", "terminal"),
+            wiring.drawing.add("out", "terminal"),
+        )
+    except _TooLarge:
+        return _gates(model.name, system)
+    return wiring.drawing

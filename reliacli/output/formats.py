@@ -1,0 +1,47 @@
+"""The formats in which a Table can be written."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+from reliacli.errors import ReliaError, suggest
+from reliacli.table import Table
+
+
+class Format(NamedTuple):
+    module: str  # imported on use
+    function: str
+    suffixes: tuple[str, ...]
+    shows_footer: bool
+
+    def write(self, table: Table, stream: TextIO, digits: int | None) -> None:
+        getattr(import_module(f"reliacli.output.{self.module}"), self.function)(table, stream, digits)
+
+
+FORMATS = {
+    "table": Format("terminal", "write", (".txt",), True),
+    "csv": Format("machine", "as_csv", (".csv",), False),
+    "json": Format("machine", "as_json", (".json",), False),
+    "markdown": Format("documents", "markdown", (".md", ".markdown"), True),
+    "latex": Format("documents", "latex", (".tex",), True),
+    "python": Format("machine", "as_python", (".py",), False),
+}
+
+
+def chosen(name: str | None, output: Path | None) -> Format:
+    """By name, or else by the suffix of the output file."""
+    if name is not None:
+        if name not in FORMATS:
+            raise ReliaError(f"unknown format '{name}'", remedy=suggest(name, FORMATS, "formats"))
+        return FORMATS[name]
+    if output is None:
+        return FORMATS["table"]
+    for each in FORMATS.values():
+        if output.suffix.lower() in each.suffixes:
+            return each
+    suffixes = ", ".join(each.suffixes[0] for each in FORMATS.values())
+    raise ReliaError(
+        f"cannot tell the format of {output} from its suffix", remedy=f"Give --format, or use one of {suffixes}."
+    )

@@ -1,0 +1,180 @@
+"""Arrange a tidy Table for people: sweeps across, time down the side, and what does not change below."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+import numpy as np
+
+from reliacli.output.digits import human_cells, plain_values
+from reliacli.table import Column, Formula, Table, stacked
+
+TOGETHER = 2000  # rows of a streamed table that are gathered, so that a short one is a single table
+MOST_ACROSS = 24  # settings; a longer sweep reads better down the page
+BAR = 20  # characters
+
+
+@dataclass(frozen=True)
+class Strip:
+    """A column of text. `heading` has a line for each of its parts."""
+
+    heading: tuple[str, ...]
+    cells: list[str]
+    left: bool = False
+    formulas: list[Formula] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Section:
+    """The `keys` are repeated if the strips must be split over several tables."""
+
+    keys: list[Strip]
+    strips: list[Strip]
+    title: str = ""
+    remark: str = ""
+
+    @property
+    def columns(self) -> list[Strip]:
+        return self.keys + self.strips
+
+    @property
+    def has_header(self) -> bool:
+        return any(part for strip in self.columns for part in strip.heading)
+
+
+Cells = Callable[[Column], list[str]]
+
+
+def _bracketed(unit: str) -> tuple[str, ...]:
+    return (f"({unit})",) if unit else ()
+
+
+def _strip(column: Column, cells: Cells) -> Strip:
+    first = next(iter(column.values), None)
+    name = column.name.rpartition("_")[2] if column.role == "limit" else column.name
+    formulas = list(column.values) if isinstance(first, Formula) else []
+    return Strip((name, *_bracketed(column.unit)), cells(column), isinstance(first, str | Formula), formulas)
+
+
+def _families(columns: list[Column], role: str) -> list[list[Column]]:
+    """The columns of a role, each with the limits that follow it."""
+    families: list[list[Column]] = []
+    for column in columns:
+        if column.role == "limit":
+            families[-1].append(column)
+        else:
+            families.append([column])
+    return [family for family in families if family[0].role == role]
+
+
+def _listing(families: list[list[Column]], cells: Cells, rows: list[int], headings: list[tuple[str, ...]]) -> Section:
+    """A line for each figure, with a strip for each of some rows."""
+    names = Strip((), [family[0].name for family in families], left=True)
+    units = Strip((), [family[0].unit for family in families], left=True)
+    if len(rows) > 1:
+        flat = [column for family in families for column in family]
+        labels = Strip((), [" ".join((column.name, *_bracketed(column.unit))) for column in flat], left=True)
+        table = [cells(column.take(rows)) for column in flat]
+        return Section([labels], [Strip(heading, list(line)) for heading, line in zip(headings, zip(*table))])
+    titles = [("estimate",), ("lower",), ("upper",)] if len(families[0]) > 1 else [()]
+    strips = [Strip(title, [cells(family[i].take(rows))[0] for family in families]) for i, title in enumerate(titles)]
+    return Section([names], [*strips, units] if any(units.cells) else strips)
+
+
+def _pivoted(columns: list[Column], pivot: int, cells: Cells) -> Iterator[Section]:
+    starts = list(range(0, len(columns[0].values), pivot))
+    keys = [column for column in columns if column.role in ("setting", "axis")]
+    outer = [x for x in keys if x.role == "setting" and (np.ptp(np.reshape(x.values, (-1, pivot)), axis=1) == 0).all()]
+    down = [_strip(key.take(range(pivot)), cells) for key in keys if not any(key is other for other in outer)]
+    headings = list(zip(*([f"{key.name} = {cell}" for cell in cells(key.take(starts))] for key in outer)))
+    for family in _families(columns, "figure"):
+        strips = [
+            Strip(
+                heading if column.role != "limit" else _strip(column, cells).heading[:1],
+                cells(column.take(range(start, start + pivot))),
+            )
+            for start, heading in zip(starts, headings)
+            for column in family
+        ]
+        yield Section(down, strips, " ".join((family[0].name, *_bracketed(family[0].unit))))
+    if constants := _families(columns, "constant"):
+        yield _listing(constants, cells, starts, headings)
+
+
+def _plain(columns: list[Column], cells: Cells) -> Iterator[Section]:
+    keys = [column for column in columns if column.role in ("setting", "axis", "label")]
+    figures, constants = _families(columns, "figure"), _families(columns, "constant")
+    if not keys and len(columns[0].values) == 1:
+        yield _listing(figures + constants, cells, [0], [])
+        return
+    below = [column for family in constants for column in family]
+    if figures or not constants:
+        strips = [_strip(column, cells) for column in columns if not any(column is other for other in below)]
+        leading = next((i for i, column in enumerate(columns) if not any(column is key for key in keys)), len(strips))
+        yield Section(strips[:leading], strips[leading:])
+    if constants and (settings := [key for key in keys if key.role == "setting"]):
+        rows = list(
+            {point: row for row, point in enumerate(zip(*(plain_values(key.values) for key in settings)))}.values()
+        )
+        yield Section([_strip(key.take(rows), cells) for key in settings], [_strip(x.take(rows), cells) for x in below])
+    elif constants:
+        yield _listing(constants, cells, [0], [])
+
+
+def _with_bars(section: Section, ranking: Column, bar: str) -> Section:
+    sizes = np.nan_to_num(np.abs(np.asarray(ranking.values, float)), posinf=0)
+    lengths = np.rint(BAR * sizes / (sizes.max(initial=0) or 1)).astype(int)
+    return replace(section, strips=[*section.strips, Strip((), [bar * length for length in lengths], left=True)])
+
+
+def _ranked(columns: list[Column], name: str) -> list[Column]:
+    """Largest first, within each setting and time."""
+    sizes = np.nan_to_num(np.abs(next(np.asarray(x.values, float) for x in reversed(columns) if x.name == name)))
+    outer = [np.asarray(column.values) for column in columns if column.role in ("setting", "axis")]
+    changes = sum((np.append(False, key[1:] != key[:-1]) for key in outer), np.zeros(len(sizes), int))
+    order = np.lexsort([-sizes, np.cumsum(changes)])
+    return [column.take(order) for column in columns]
+
+
+def _runs(columns: list[Column]) -> Iterator[tuple[str, str, list[Column]]]:
+    """Rows under one heading: the heading, their remarks, and their columns without those that are empty."""
+    heading = next((column for column in columns if column.role == "heading"), None)
+    if heading is None:
+        yield "", "", columns
+        return
+    for title, rows in groupby(range(len(heading.values)), heading.values.__getitem__):
+        run = [column.take(listed) for listed in [list(rows)] for column in columns]
+        remarks = dict.fromkeys(text for column in run if column.role == "remark" for text in column.values if text)
+        filled = [x for x in run if x.role not in ("heading", "remark") and any(v != "" and v == v for v in x.values)]
+        yield title, "\n".join(remarks), filled
+
+
+def _blocks(table: Table) -> Iterator[list[Column]]:
+    held: list[list[Column]] = []
+    for block in table.blocks():
+        held.append(block)
+        if sum(len(each[0].values) for each in held) >= TOGETHER:
+            yield stacked(held)
+            held = []
+    if held:
+        yield stacked(held)
+
+
+def sections(table: Table, digits: int | None, bar: str = "") -> Iterator[Section]:
+    """With a `bar` character, a ranking table is sorted and gets a bar for each row."""
+
+    def cells(column: Column) -> list[str]:
+        return human_cells(column, digits, table.accuracy)
+
+    for block in _blocks(table):
+        for title, remark, columns in _runs(block):
+            if table.pivot and len(table) <= MOST_ACROSS * table.pivot:
+                yield from _pivoted(columns, table.pivot, cells)
+                continue
+            ranks = bar and table.picture == "ranking"
+            columns = _ranked(columns, table.ranked_by) if ranks else columns
+            for section in _plain(columns, cells):
+                section = _with_bars(section, Table(columns).column(table.ranked_by), bar) if ranks else section
+                yield replace(section, title=title, remark=remark)

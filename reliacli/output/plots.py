@@ -1,0 +1,232 @@
+"""Pictures of a Table, with matplotlib."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import groupby
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from reliacli.errors import ReliaError, require_extra
+from reliacli.output.digits import shortest
+from reliacli.output.terminal import printable
+from reliacli.table import Column, Table
+
+SUFFIXES = (".png", ".svg", ".pdf")
+DECADES = 300  # values that span more than this factor get a logarithmic axis
+MOST_BARS = 30
+MOST_LEGEND = 12
+
+
+def check(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise ReliaError(f"cannot tell the kind of picture from {path}", remedy=f"Use one of {', '.join(SUFFIXES)}.")
+    require_extra("matplotlib", "plot", "--plot")
+
+
+def _text(text: object) -> str:
+    """Between dollar signs matplotlib would set mathematics."""
+    return printable(str(text), "utf-8").replace("$", r"\$")
+
+
+def _label(column: Column) -> str:
+    return _text(f"{column.name} ({column.unit})" if column.unit else column.name)
+
+
+def _numbers(column: Column) -> Any:
+    values = np.asarray(column.values, float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _spans_decades(values: Any) -> bool:
+    positive = values[values > 0]
+    return len(positive) > 1 and not (values < 0).any() and positive.max() > DECADES * positive.min()
+
+
+def _is_geometric(values: Any) -> bool:
+    """Whether an axis was laid out by factors rather than by steps."""
+    distinct = np.unique(values[np.isfinite(values)])
+    return (
+        len(distinct) > 2
+        and distinct[0] > 0
+        and distinct[-1] >= 50 * distinct[0]
+        and np.median(distinct) < distinct[-1] / 5
+    )
+
+
+def _groups(keys: list[Column], rows: int) -> dict[str, list[int]]:
+    """The rows for each combination of keys, by its description."""
+    groups: dict[str, list[int]] = {}
+    for row in range(rows):
+        parts = (
+            key.values[row] if isinstance(key.values[row], str) else f"{key.name} = {shortest(float(key.values[row]))}"
+            for key in keys
+        )
+        groups.setdefault(_text(", ".join(parts)), []).append(row)
+    return groups
+
+
+def _results(table: Table) -> list[list[Column]]:
+    """The figures to draw, each with its limits."""
+    families = [
+        [column, *table.columns[index + 1 : index + 3]]
+        for index, column in enumerate(table.columns)
+        if column.role == "figure" and (not table.drawn or column.name in table.drawn)
+    ]
+    return [family if family[1:] and family[1].role == "limit" else family[:1] for family in families]
+
+
+def _drawn(family: list[Column]) -> tuple[str, list[Any]]:
+    """A figure that is always very near 1 is drawn as its distance from 1."""
+    gaps = [column.complement for column in family]
+    if all(gap is not None for gap in gaps) and 0 < np.nanmax(gaps[0]) < 1e-5:
+        return _text(f"1 - {family[0].name}"), [np.asarray(gap, float) for gap in gaps]
+    return _label(family[0]), [_numbers(column) for column in family]
+
+
+def _panels(figure: Any, count: int, share: bool = True) -> list[Any]:
+    columns = 1 if count <= 3 else 2
+    rows = -(-count // columns)
+    figure.set_size_inches(6.4 * columns**0.7, 1.6 + 2.6 * rows)
+    panels = figure.subplots(rows, columns, squeeze=False, sharex=share and columns == 1).ravel()
+    for spare in panels[count:]:
+        spare.remove()
+    return list(panels[:count])
+
+
+def _curves(figure: Any, table: Table, along: Column, others: list[Column]) -> None:
+    from matplotlib import colormaps
+
+    families, x, groups = _results(table), _numbers(along), _groups(others, len(table))
+    shades = [None] * len(groups) if len(groups) <= 10 else colormaps["viridis"](np.linspace(0, 0.9, len(groups)))
+    panels = _panels(figure, len(families))
+    for axes, family in zip(panels, families):
+        (name, (y, *limits)), lines = _drawn(family), []
+        for listed, shade in zip(groups.values(), shades):
+            rows = np.array(listed)[np.argsort(x[listed], kind="stable")]
+            style = (
+                {"drawstyle": "steps-mid", "marker": "o"}
+                if table.picture == "steps"
+                else {"marker": "o" if len(rows) <= 15 else ""}
+            )
+            lines += axes.plot(x[rows], y[rows], color=shade, markersize=3.5, **style)
+            if limits:
+                axes.fill_between(
+                    x[rows], limits[0][rows], limits[1][rows], color=lines[-1].get_color(), alpha=0.22, linewidth=0
+                )
+        if _spans_decades(y) and table.picture != "steps" and (np.nanmedian(y) < np.nanmax(y) / 30 or _is_geometric(x)):
+            axes.set_yscale("log", nonpositive="mask")
+        else:
+            axes.ticklabel_format(axis="y", useOffset=False)
+        axes.set(xscale="log" if _is_geometric(x) else "linear", ylabel=name)
+        axes.set_xlabel(_label(along) if len(panels) > 3 or axes is panels[-1] else "")
+        axes.grid(alpha=0.3)
+        if others and axes is panels[0]:
+            stride = -(-len(lines) // MOST_LEGEND)
+            axes.legend(lines[::stride], list(groups)[::stride], fontsize="small")
+
+
+def _map(figure: Any, table: Table, first: Column, second: Column) -> None:
+    from matplotlib.colors import LogNorm
+
+    families = _results(table)
+    (xs, across), (ys, up) = (np.unique(_numbers(key), return_inverse=True) for key in (first, second))
+    panels = _panels(figure, len(families), share=False)
+    for axes, family in zip(panels, families):
+        name, (values, *_) = _drawn(family)
+        surface = np.full((len(ys), len(xs)), np.nan)
+        surface[up, across] = values
+        norm = LogNorm() if _spans_decades(values) else None
+        mesh = axes.pcolormesh(
+            xs, ys, surface, shading="gouraud" if np.isfinite(surface).all() else "nearest", norm=norm, rasterized=True
+        )
+        if np.nanmax(surface) > np.nanmin(surface):
+            axes.clabel(
+                axes.contour(xs, ys, surface, colors="white", linewidths=0.7, norm=norm), fontsize="x-small", fmt="%.6g"
+            )
+        figure.colorbar(mesh, ax=axes, label=name)
+        scales = {f"{axis}scale": "log" if _is_geometric(grid) else "linear" for axis, grid in (("x", xs), ("y", ys))}
+        axes.set(xlabel=_label(first), ylabel=_label(second), **scales)
+
+
+def _bars(figure: Any, table: Table) -> None:
+    column = table.column(table.ranked_by)
+    keys = [key for key in table.having("heading", "setting", "axis", "label") if key.name != "order"]
+    groups = _groups([key for key in keys if key.role == "label" or len(set(key.values)) > 1], len(table))
+    names, values = list(groups), _numbers(column)[[rows[0] for rows in groups.values()]]
+    order = np.argsort(-np.nan_to_num(np.abs(values)), kind="stable")[:MOST_BARS]
+    figure.set_size_inches(6.4, 1.5 + 0.3 * len(order))
+    axes = figure.subplots()
+    bars = axes.barh(
+        range(len(order)),
+        values[order],
+        color=np.where(values[order] < 0, "C1", "C0"),
+        log=_spans_decades(values[order]),
+    )
+    axes.bar_label(bars, fmt="%.3g", padding=3, fontsize="small")
+    axes.set_yticks(
+        range(len(order)), [names[row] if len(names[row]) < 50 else names[row][:46] + "..." for row in order]
+    )
+    axes.set_xlabel(
+        _label(column) + (f"; the largest {len(order)} of {len(names):,}" if len(names) > len(order) else "")
+    )
+    axes.set_ylabel(_text(keys[-1].name))
+    axes.margins(x=0.16)
+    axes.invert_yaxis()
+
+
+def _probability(figure: Any, table: Table) -> None:
+    """Weibull paper, on which a Weibull distribution is a straight line."""
+
+    def height(chance: Any) -> Any:
+        return np.log(-np.log1p(-np.clip(chance, 1e-300, 1 - 1e-16)))
+
+    axes, (observed, *fitted) = figure.subplots(), table.series
+    axes.plot(observed.x, height(observed.y), "ko", markersize=4, label=observed.label, zorder=3)
+    for series in fitted:
+        axes.plot(series.x, height(series.y), label=series.label)
+    low, high = height(observed.y.min()) - 0.7, height(observed.y.max()) + 0.7
+    ticks = np.array([1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])
+    axes.set_yticks(height(ticks), [f"{100 * tick:g} %" for tick in ticks])
+    unit = f" ({table.series_unit})" if table.series_unit else ""
+    axes.set(xscale="log", ylim=(low, high), xlabel=f"time{unit}", ylabel="probability of failure (Weibull scale)")
+    axes.grid(alpha=0.3, which="both")
+    axes.legend()
+
+
+def _draw(figure: Any, table: Table) -> None:
+    if table.picture == "probability" and table.series:
+        return _probability(figure, table)
+    if table.picture in ("bars", "ranking") and len(table):
+        return _bars(figure, table)
+    varying = [key for key in table.having("setting", "axis") if len(np.unique(key.values)) > 1]
+    if table.picture not in ("curves", "steps") or not varying or not _results(table):
+        raise ReliaError(
+            "there is nothing to plot in this table", remedy="Curves need several times (--t) or a --sweep."
+        )
+    labels = [key for key in table.having("label") if isinstance(key.values[0], str)]
+    if axis := [key for key in varying if key.role == "axis"]:
+        return _curves(figure, table, axis[0], [key for key in varying if key is not axis[0]] + labels)
+    # Parameters that move together count as one.
+    sweeps = [list(same) for _, same in groupby(varying, lambda key: np.asarray(key.values).tobytes())]
+    named = [Column(", ".join(key.name for key in same), same[0].values) for same in sweeps]
+    if len(named) == 2 and not labels and min(len(np.unique(key.values)) for key in named) > 3:
+        return _map(figure, table, *named)
+    along = max(reversed(named), key=lambda key: len(np.unique(key.values)))
+    return _curves(figure, table, along, [key for key in named if key is not along] + labels)
+
+
+def draw(table: Table, stream: IO[bytes], suffix: str) -> None:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    kind = suffix.lower().lstrip(".")
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "relia", "text.usetex": False}), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about missing glyphs and empty ranges, which the picture itself shows
+        figure = Figure(layout="constrained")
+        _draw(figure, table)
+        figure.suptitle(_text(table.title), fontsize="medium", wrap=True)
+        undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)  # the same table gives the same file
+        figure.savefig(stream, format=kind, dpi=150, metadata=undated)
