@@ -136,7 +136,7 @@ class ChainAlgebra:
 
     @cached_property
     def long_run(self) -> dict[int, Term]:
-        found, labels = {}, dict.fromkeys(self.label[self.recurrent].tolist())
+        found, labels = dict[int, Term](), dict.fromkeys(self.label[self.recurrent].tolist())
         for label in labels:
             members = [state for state in self.recurrent if self.label[state] == label]
             balance = [[sympy.S.One, *row[1:]] for row in self._matrix(members)]

@@ -141,7 +141,9 @@ def _curves(process: Process, watches: list[Watch], times: Array, with_totals: b
         plain = not (chain.discrete or chain.events or chain.clocks)  # then whatever can happen has a chance at once
         reached = np.flatnonzero(process.reached)
         positive = (
-            (times[finite] > 0)[:, None] & process.watched(watches)[:, reached].any(1)[:, None] if plain else False
+            (times[finite] > 0)[:, None] & (process.watched(watches)[:, reached].max(1) > 0)[:, None]
+            if plain
+            else False
         )
         at[:, finite] = Figure.of(curves.at, curves.at_error).floored(positive)
         if with_totals:

@@ -11,7 +11,7 @@ from reliacli.stats.distributions import FAMILIES
 from reliacli.stats.fitting import Fit
 from reliacli.stats.lifetable import life_table
 from reliacli.stats.sample import Sample
-from reliacli.table import Column, Series, Table
+from reliacli.table import Column, Role, Series, Table
 
 FIT_ACCURACY = 1e-8
 PLOTTED = 2000  # points of a probability plot
@@ -78,15 +78,15 @@ def fit(records: Records, family: str | None, confidence: float) -> Table:
     fits.sort(key=lambda each: each.aic)
     rows = [(each, *row) for each in fits for row in zip(each.names, each.estimates, *each.limits(confidence))]
     owners, names, estimates, lower, upper = zip(*rows)
-    role = "constant" if family else "figure"
+    role: Role = "constant" if family else "figure"
     columns = [
         *([] if family else [Column("distribution", [each.family for each in owners], role="label")]),
         Column("parameter", list(names), role="label"),
         Column("estimate", np.array(estimates)),
         Column("lower", np.array(lower), role="limit"),
         Column("upper", np.array(upper), role="limit"),
-        Column("log_likelihood", np.array([each.log_likelihood for each in owners]), role=role),  # type: ignore[arg-type]
-        Column("aic", np.array([each.aic for each in owners]), role=role),  # type: ignore[arg-type]
+        Column("log_likelihood", np.array([each.log_likelihood for each in owners]), role=role),
+        Column("aic", np.array([each.aic for each in owners]), role=role),
     ]
     footer = [
         f"{sample.failures:,} failures among {sample.units:,} units; {confidence * 100:g} % confidence limits.",

@@ -23,21 +23,16 @@ from reliacli.analysis.question import Question
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.model.definition import ComponentSystem, StateSystem
 from reliacli.model.scope import Array, bind
+from reliacli.model.text import greek_name
 from reliacli.stats import quadrature
 from reliacli.table import Formula
 
 AGREEMENT = 1e-8
 DIGITS = (12, 20, 40, 80)  # of numeric coefficients; more are shown if they cancel
 PYTHON_NAMES = {"exp", "log", "sqrt", "sin", "cos", "floor", "ceil", "min", "max", "abs"}
-GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψω",
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega".split(),
-    )
-)
 
 
-class _Printer(StrPrinter):  # type: ignore[misc]
+class _Printer(StrPrinter):
     """Valid Python, and for all but `if` also valid in a model."""
 
     def _print_Piecewise(self, term: Term) -> str:
@@ -81,9 +76,9 @@ def _spelled(term: Term) -> Formula:
         safe[symbol] = name
     python = _text(term.xreplace({symbol: sympy.Symbol(name) for symbol, name in safe.items()}))
     lettered = {
-        x: sympy.Symbol(GREEK[x.name[0]] + ("_" + x.name[1:].lstrip("_") if x.name[1:] else ""))
+        x: sympy.Symbol(f"{letter}_{x.name[1:].lstrip('_')}".rstrip("_"))
         for x in symbols
-        if x.name[0] in GREEK
+        if (letter := greek_name(x.name[0]))
     }
     return Formula(
         _text(term),
@@ -196,7 +191,7 @@ class Derivation:
     def _agrees(self, term: Term, measure: Measure, domain: str, point: dict[str, Decimal]) -> bool:
         term = term.xreplace(self._values(point))
         if not domain:
-            places, wanted = [{}], self._numbers(measure, point, np.array([np.inf]))
+            places, wanted = [dict[Term, Term]()], self._numbers(measure, point, np.array([np.inf]))
         elif domain == "t":
             times = self._telling_times(measure, point)
             places, wanted = (

@@ -27,12 +27,8 @@ def _symbols(question: Question, keep: str | None) -> tuple[list[str], list[str]
     model, system = question.model, question.model.system
     parts = system.components.values() if isinstance(system, ComponentSystem) else ()
     own = [x.name for x in parts if x.unreliability and not model.parameters.keys() & x.unreliability.names()]
-    if (
-        len(own) < len(parts)
-        and any(x.life is not None or x.repair is not None for x in parts)
-        or getattr(system, "dependence", "")
-    ):
-        own = []
+    if isinstance(system, ComponentSystem) and (system.dependence or any(part.repair for part in parts)):
+        own = []  # these go through a chain, whose initial state has no such symbols
     stepped = roles.structural(model)
     if keep is None:
         return [name for name in roles.independent(model) if name not in stepped and name not in question.fixed], own

@@ -47,9 +47,7 @@ def _importance(question: Question) -> Table:
         Column("birnbaum", birnbaum),
         *map(Column, ratios, ratios.values()),
     ]
-    return Table(
-        columns, notes=notes, accuracy=accuracy_of(question, system), picture="ranking", ranked_by="criticality"
-    )
+    return Table(columns, notes=notes, accuracy=accuracy_of(question, system), picture="bars", ranked_by="criticality")
 
 
 def importance(question: Question) -> Table:

@@ -99,11 +99,8 @@ def numerically(transform: Term, digits: int) -> Term:
                 real = abs(mpmath.im(root)) <= abs(root) * mpmath.mpf(10) ** (-PRECISION // 2)
                 if not real and mpmath.im(root) < 0:
                     continue
-                numerator, denominator, series = (
-                    _shifted(above, root, power),
-                    _shifted(below, root, 2 * power)[power:],
-                    [],
-                )
+                numerator, denominator = _shifted(above, root, power), _shifted(below, root, 2 * power)[power:]
+                series: list[Term] = []
                 for order in range(power):
                     series.append(
                         (numerator[order] - sum(series[k] * denominator[order - k] for k in range(order)))

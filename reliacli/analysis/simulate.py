@@ -26,6 +26,7 @@ BLOCK_CELLS = 8_000_000
 PILOT_STEPS = 400  # moves in a run of the long run, unless --horizon says otherwise
 LIFE_WORK = 1e8  # moves spent on waiting for first failures
 MOST_MOVES = 1e11
+DRIFT = 4.5  # standard errors by which the halves of a run may differ
 
 
 def _plan(question: Question, asked: list[Measure], runs: int, seed: int, horizon: str | None) -> tuple[Plan, int]:
@@ -106,34 +107,34 @@ class _Estimates:
             )
         return value * measure.factor, lower * measure.factor, upper * measure.factor
 
-    def notes(self) -> list[str]:
-        plan, tally, found = self.plan, self.tally, []
-        unit = plan.question.model.clock_unit
+    def remarks(self) -> list[str]:
+        plan, found = self.plan, []
         if len(plan.settled):
-            found.append(
-                f"long-run values are averages over t from {plan.settled[0]:g} to {plan.settled[-1]:g} {unit}; --horizon moves the end"
-            )
-        if any(
-            (
-                np.abs(sums.mean) > 4.5 * np.sqrt(sums.variance_of_mean) + 1e-12 * np.abs(tally.sums[need].mean).max()
-            ).any()
-            for need, sums in tally.drift.items()
+            span = f"{plan.settled[0]:g} to {plan.settled[-1]:g} {plan.question.model.clock_unit}"
+            found.append(f"Long-run values are averages over t from {span}; --horizon moves the end.")
+        if (
+            any(map(is_rate_at_a_time, plan.needs))
+            and not plan.question.model.discrete
+            and len(plan.finite.nonzero()[0])
         ):
-            found.append("the averages still drift, so the long-run values are biased: use a longer --horizon")
+            found.append(f"A rate at t is counted over t +- {sampling.WINDOW:.0%}, and is left empty at t = 0.")
+        return found
+
+    def warnings(self) -> list[str]:
+        tally, found = self.tally, []
+        for need, sums in tally.drift.items():
+            noise = DRIFT * np.sqrt(sums.variance_of_mean) + 1e-12 * np.abs(tally.sums[need].mean).max()
+            if (np.abs(sums.mean) > noise).any():
+                found.append("the averages still drift, so the long-run values are biased: use a longer --horizon")
         if tally.unfinished:
             found.append(
-                f"{tally.unfinished:,} runs had not failed when the work ran out, so only a lower limit of the life is given"
+                f"{tally.unfinished:,} runs had not failed when the work ran out: the life has only a lower limit"
             )
-        if any(map(is_rate_at_a_time, plan.needs)) and plan.finite.any() and not plan.question.model.discrete:
-            found.append(f"a rate at t is counted over t +- {sampling.WINDOW:.0%}, and is left empty at t = 0")
-        for measure in plan.measures:
-            rare = [
-                need
-                for need in measure.needs
-                if (tally.sums[need].non_zero == 0)[plan.question.times > 0 if need.over_time else slice(None)].any()
-            ]
-            if rare:
-                found.append(f"{measure.name}: in places all runs had the same outcome, so go by the limits there")
+        for measure in self.plan.measures:
+            for need in measure.needs:
+                rows = self.plan.question.times > 0 if need.over_time else slice(None)
+                if (tally.sums[need].non_zero[rows] == 0).any():
+                    found.append(f"{measure.name}: in places all runs had the same outcome, so go by the limits there")
         return found
 
 
@@ -155,7 +156,7 @@ def simulate(
         (plan, min(size, runs - first), [seed, 1, first]) for plan, size in plans for first in range(0, runs, size)
     ]
     results = iter(question.workers.run(sampling.run_block, tasks, "simulating"))
-    blocks, notes, moves = [], [], 0
+    blocks, notes, remarks, moves = [], list[str](), list[str](), 0
     for plan, size in plans:
         tally = reduce(Tally.merged, (next(results) for _ in range(0, runs, size)))
         estimates, columns = _Estimates(plan, tally, confidence), []
@@ -171,7 +172,8 @@ def simulate(
                 Column(f"{measure.name}_upper", upper, unit, "limit"),
             ]
         blocks.append(columns)
-        notes, moves = notes + estimates.notes(), moves + tally.moves
+        notes, remarks, moves = notes + estimates.warnings(), remarks + estimates.remarks(), moves + tally.moves
     table = laid_out(question, stacked(blocks), notes)
     table.footer = [f"{confidence * 100:g} % confidence limits from {runs:,} runs ({moves:,} events), seed {seed}."]
+    table.footer += list(dict.fromkeys(remarks))[:4]
     return table

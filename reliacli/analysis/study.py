@@ -94,7 +94,7 @@ def _study(
         "mean_se": standard_error(bias, square) * size,
         "mse_se": standard_error(square, fourth) * size**2,
     }
-    keys = [key.take(np.tile(np.arange(times), len(cells))) for key in single.keys()]
+    keys = [key.take(np.tile(np.arange(times), len(cells))) for key in single.keys(with_times=True)]
     sizes = [Column("n", np.repeat(n, times), role="axis"), Column("runs", np.repeat(runs, times), role="setting")]
     results = [
         Column(name, x.ravel(), f"({unit})^2" if unit and "mse" in name else unit) for name, x in figures.items()
@@ -127,8 +127,7 @@ def study(question: Question, names: Sequence[str], estimate: str, n: str, runs:
     blocks = [_study(question, single, asked[0], estimated, cells, seed) for single in question.singles(by_time=False)]
     table = question.table(stacked(blocks))
     table.title += f": {asked[0].name}"
-    table.footer = [
-        f"Each of {', '.join(estimated)} is estimated from n exponential times. mean_se is also that of the bias. Seed {seed}."
-    ]
+    method = f"Each of {', '.join(estimated)} is estimated from n exponential times"
+    table.footer = [f"{method}; seed {seed}. mean_se is also the standard error of the bias."]
     table.drawn = ("mean", "mse")
     return table

@@ -9,10 +9,10 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from reliacli.errors import Location, ReliaError, suggest
-from reliacli.model import grid, syntax
+from reliacli.model import grid, syntax, units
 from reliacli.model.definition import Model, SavedTable
-from reliacli.model.scope import NON_NEGATIVE, Scope, bind
-from reliacli.table import Column, Table
+from reliacli.model.scope import Scope, bind
+from reliacli.table import Column, Role, Table
 
 MATCHES, CORRECTED, DIFFERS, REGENERATED = (
     "matches print",
@@ -21,6 +21,7 @@ MATCHES, CORRECTED, DIFFERS, REGENERATED = (
     "regenerated",
 )
 FORMULA_TOLERANCE = 1e-10
+PRINTED_NUMBER = re.compile(rf"[-+]?({syntax.NUMBER})(\s*/?\s*([A-Za-z]+))?")
 
 
 class Row(NamedTuple):
@@ -34,20 +35,26 @@ class Row(NamedTuple):
     reason: str
 
 
-def _agrees(computed: object, cell: tuple[str, Location], saved: SavedTable | None, scope: Scope) -> bool:
-    """A number must agree to its last digit and a formula to 1e-10, unless the table states a tolerance."""
-    written = cell[0]
+def _last_digit(cell: tuple[str, Location], scope: Scope) -> float:
+    """Half a unit of the last digit of a decimal, with or without a unit; 0 for a whole number or a formula."""
+    match = PRINTED_NUMBER.fullmatch(cell[0])
+    if not match or "." not in match[1] or (match[3] and (match[3] not in units.SPELLINGS or match[3] in scope.values)):
+        return 0.0
+    exponent = Decimal(match[1].replace("–", "-").replace("_", "")).as_tuple().exponent
+    return float(grid.value(f"0.5000001e{exponent}{match[2] or ''}", cell[1], scope, "a published value"))
+
+
+def _agrees(
+    computed: object, cell: tuple[str, Location], saved: SavedTable, scope: Scope, standard_error: float
+) -> bool:
+    """A decimal must agree to its last digit and a formula to 1e-10, unless the table states tolerances."""
     if not isinstance(computed, int | float):
-        return str(computed) == written
-    value = float(grid.value(written, cell[1], scope, "a published value"))
-    allowed = FORMULA_TOLERANCE * abs(value)
-    if re.fullmatch(rf"[-+]?{syntax.NUMBER}", written) and "." in written:
-        allowed = 0.5000001 * 10.0 ** int(Decimal(written.replace("–", "-")).as_tuple().exponent)
-    if saved and (saved.tolerance or saved.relative_tolerance):
-        absolute, relative = (
-            Scope({}).number(x, NON_NEGATIVE) if x else 0 for x in (saved.tolerance, saved.relative_tolerance)
-        )
-        allowed = max(absolute, relative * abs(value))
+        return str(computed) == cell[0]
+    value = float(grid.value(*cell, scope, "a published value"))
+    allowed = max(FORMULA_TOLERANCE * abs(value), _last_digit(cell, scope))
+    if saved.tolerances:
+        scales = {"tolerance": 1, "relative_tolerance": abs(value), "standard_errors": standard_error}
+        allowed = max(scales[kind] * size for kind, size in saved.tolerances.items())
     return computed == value or (math.isfinite(value) and abs(computed - value) <= allowed)
 
 
@@ -71,11 +78,11 @@ def compare(model: Model, saved: SavedTable, table: Table) -> Iterator[Row]:
         ):
             if cell is None:
                 continue
-            if right is None:
-                verdict = MATCHES if _agrees(computed, cell, saved, scope) else DIFFERS
-            else:  # a correction that the print already agrees with is itself a fault
-                wrong = _agrees(computed, right, saved, scope) and not _agrees(computed, cell, saved, scope)
-                verdict = CORRECTED if wrong else DIFFERS
+            error = table[f"{name}_se"][row] if f"{name}_se" in table.names else 0.0
+            if _agrees(computed, cell, saved, scope, error):
+                verdict = MATCHES
+            else:
+                verdict = CORRECTED if right and _agrees(computed, right, saved, scope, error) else DIFFERS
             place = ", ".join(f"{key.name}={key.values[row]}".removesuffix(".0") for key in keys[:3])
             shown = computed if isinstance(computed, int | float) else str(computed)
             yield Row(
@@ -88,10 +95,10 @@ def failure(model: Model, saved: SavedTable, why: str) -> Row:
 
 
 def report(rows: list[Row], notes: list[str]) -> Table:
-    roles = {"table": "heading", "reason": "remark", "computed": "figure"}
+    roles: dict[str, Role] = {"table": "heading", "reason": "remark", "computed": "figure"}
     columns = [
         Column(name, [row[i] for row in rows], role=roles.get(name, "label")) for i, name in enumerate(Row._fields)
-    ]  # type: ignore[arg-type]
+    ]
     count = {verdict: sum(row.verdict == verdict for row in rows) for verdict in (MATCHES, CORRECTED, DIFFERS)}
     summary = (
         f"{len({row.table for row in rows})} tables: {count[MATCHES]} values match the print, {count[CORRECTED]} match"

@@ -132,12 +132,16 @@ class Presentation:
     ] = None
 
 
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return is_dataclass(parameter.annotation)
+
+
 def flattened(*functions: Callable[..., Any]) -> list[inspect.Parameter]:
     """The parameters of some functions, with each group replaced by its members."""
     found = []
     for function in functions:
         for parameter in inspect.signature(function).parameters.values():
-            members = flattened(parameter.annotation) if is_dataclass(parameter.annotation) else [parameter]  # type: ignore[arg-type]
+            members = flattened(parameter.annotation) if _is_group(parameter) else [parameter]
             found += [member.replace(kind=inspect.Parameter.KEYWORD_ONLY) for member in members]
     return found
 
@@ -145,6 +149,4 @@ def flattened(*functions: Callable[..., Any]) -> list[inspect.Parameter]:
 def called(function: Callable[..., Any], values: dict[str, Any]) -> Any:
     """Call a function with its share of the flattened values."""
     parameters = inspect.signature(function).parameters.values()
-    return function(
-        **{p.name: called(p.annotation, values) if is_dataclass(p.annotation) else values[p.name] for p in parameters}
-    )  # type: ignore[arg-type]
+    return function(**{p.name: called(p.annotation, values) if _is_group(p) else values[p.name] for p in parameters})

@@ -17,7 +17,7 @@ from reliacli.table import Table
 if TYPE_CHECKING:
     from reliacli.model.definition import Model, SavedTable
 
-# Options with which a file could write elsewhere, start processes or reach the network; and those that would be ignored.
+# With these a file could write elsewhere, start processes or reach the network; the last two would be ignored.
 NOT_SAVED = ("output", "plot", "scheduler", "jobs", "format", "digits")
 
 

@@ -29,7 +29,7 @@ def _eliminate(rates: Array) -> tuple[Array, Array]:
     column k above it their rates into k. Returns that matrix and the total rate out of each state.
     """
     for dtype in (np.float64, np.longdouble):  # the second for its range, should a pivot underflow
-        work = rates.astype(dtype)
+        work: Array = rates.astype(dtype)
         pivots = np.ones(work.shape[:2], dtype)
         with np.errstate(all="ignore"):
             for high in range(work.shape[1], 1, -PANEL):

@@ -88,7 +88,7 @@ class Limit:
     @classmethod
     def reachable(cls, moves: Moves, initial: Array) -> Limit:
         reached = np.zeros(moves.size, bool)
-        reached[graph.reachable(moves, initial.any(0))] = True
+        reached[graph.reachable(moves, initial.max(0) > 0)] = True
         return cls(moves, initial, reached)
 
     @cached_property

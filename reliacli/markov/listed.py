@@ -88,7 +88,11 @@ def _clocks(system: StateSystem, scope: Scope) -> dict[int, Distribution]:
 def build(system: StateSystem, scope: Scope) -> Chain:
     """All listed states in their order, reachable or not, and all transitions, of zero rate or not."""
     code = np.arange(len(system.states))
-    marks = {"code": code, "down": np.isin(code, list(system.down)), "failed": np.isin(code, list(system.failed))}
+    marks: dict[str, Array] = {
+        "code": code,
+        "down": np.isin(code, list(system.down)),
+        "failed": np.isin(code, list(system.failed)),
+    }
     marks |= {f"p:{name}": np.isin(code, list(members)) for name, members in system.groups.items()}
     for name, amounts in system.rewards.items():
         marks[f"reward:{name}"] = reward = np.zeros((scope.size, len(code)))

@@ -170,7 +170,7 @@ class PeriodicProcess(Process):
         exact = [Fraction(repr(time)) for time in times.tolist()]  # as written: 0.3 is three periods of 0.1
         nudged = [time + min(time * NUDGE, min(e.every for e in self.chain.events) / 1000) for time in exact]
         if max(nudged) < self.origin + self.period:
-            lead, cycle, counts = self._legs(max(nudged)), [], [0] * len(exact)
+            lead, cycle, counts = self._legs(max(nudged)), list[Leg](), [0] * len(exact)
         else:
             lead, cycle = self._calendar
             counts = [max(0, (time - self.origin) // self.period) for time in nudged]

@@ -77,7 +77,8 @@ class Sweeps:
         """For non-negative starts (n, k)."""
         increment = np.zeros_like(start)
         self._sweep(increment, start)
-        total, previous, width, done = increment.copy(), increment.copy(), 1, 1
+        total, width, done = increment.copy(), 1, 1
+        previous: Array | None = increment.copy()
         with progress.working("solving for the long run") as report:
             while True:
                 for _ in range(12):

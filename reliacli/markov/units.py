@@ -94,7 +94,7 @@ class UnitWalker:
                 if isinstance(timing, Law):
                     ticking[units] |= role
                 elif timing is not None:
-                    rates[units] += role * self._rate(timing, frame, role.any(0))
+                    rates[units] += role * self._rate(timing, frame, role.sum(0))
             if part.repair is not None:
                 free = free - broken[units].sum(0)
         for index, shock in enumerate(system.shocks):

@@ -142,7 +142,7 @@ class RuleWalker:
         return bounds
 
     def _apply(self, rules: Sequence[Rule], chosen: Array, frame: Frame, state: State) -> None:
-        for index in np.flatnonzero(np.bincount(chosen, minlength=len(rules) + 1)[: len(rules)]):
+        for index in np.flatnonzero(np.bincount(chosen, minlength=len(rules) + 1)[: len(rules)]).tolist():
             rows = np.flatnonzero(chosen == index)
             for name, values in self.space.changes(rules[index], frame, rows).items():
                 state[name][rows] = values

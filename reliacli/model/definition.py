@@ -213,8 +213,7 @@ class SavedTable:
     printed: dict[str, list[tuple[str, Location] | None]]
     corrected: dict[str, list[tuple[str, Location] | None]]
     reason: str
-    tolerance: Expression | None
-    relative_tolerance: Expression | None
+    tolerances: dict[str, float]
     figure: bool
 
 

@@ -97,7 +97,7 @@ def _intervals(sheet: Sheet) -> Sample:
     return _tallies(sheet, start, end, np.where(np.isinf(end), start, end))
 
 
-def _account_for_others(sheet: Sheet) -> None:
+def _account_for_others(sheet: Sheet, expected: bool) -> None:
     """A column that is left out must not be one that would change the result."""
     header = Location(sheet.source, sheet.header_line)
     has_status = any(name in sheet.cells for name in ("status", "failures", "censored"))
@@ -107,7 +107,8 @@ def _account_for_others(sheet: Sheet) -> None:
             hint = "Did you mean 'status'?"
         if hint.startswith("Did") and not _is_other_quantity(heading):
             raise ReliaError(f"unknown column '{heading}'", header, f"{hint} If not, give it a clearly different name.")
-        sheet.notes.append(f"{sheet.source.name}: the column '{heading}' is not used")
+        if not expected:
+            sheet.notes.append(f"{sheet.source.name}: the column '{heading}' is not used")
 
 
 def _is_other_quantity(heading: str) -> bool:
@@ -138,7 +139,7 @@ def read_records(
     if "time" in sheet.cells and ("start" in sheet.cells or "end" in sheet.cells):
         remedy = "Choose the times with --column time, or remove that column."
         raise ReliaError("the file has both times and intervals", Location(source, sheet.header_line), remedy)
-    _account_for_others(sheet)
+    _account_for_others(sheet, expected=column is not None)
     sample = _times(sheet) if "time" in sheet.cells else _intervals(sheet)
     if sample.units == 0:
         raise ReliaError(f"{source.name}: every count is 0", remedy="There is nothing to estimate from.")

@@ -132,7 +132,7 @@ class _Parser:
         return self.node("+", args) if len(args) > 1 else args[0]
 
     def product(self) -> Node:
-        above, below = [self.signed()], []
+        above, below = [self.signed()], list[Node]()
         while self.accept("*", "/"):
             (above if self.last.text == "*" else below).append(self.signed())
         top = self.node("*", above) if len(above) > 1 else above[0]

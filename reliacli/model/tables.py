@@ -9,8 +9,10 @@ from reliacli.errors import Location, ReliaError
 from reliacli.model import syntax
 from reliacli.model.definition import SavedTable
 from reliacli.model.document import Entry, section
+from reliacli.model.scope import NON_NEGATIVE, Scope
 
-KEYS = ("title", "run", "printed", "corrected", "reason", "tolerance", "relative_tolerance", "figure")
+TOLERANCES = ("tolerance", "relative_tolerance", "standard_errors")
+KEYS = ("title", "run", "printed", "corrected", "reason", *TOLERANCES, "figure")
 UNCHECKED = "~"
 
 
@@ -46,7 +48,9 @@ def read(name: str, entry: Entry) -> SavedTable:
             raise ReliaError(
                 f"'corrected' and 'printed' differ in length for {column}", fields["corrected"].key, remedy
             )
-    tolerances = [syntax.read(fields[key], key, ()) if key in fields else None for key in KEYS[5:7]]
+    tolerances = {
+        key: Scope({}).number(syntax.read(fields[key], key, ()), NON_NEGATIVE) for key in TOLERANCES if key in fields
+    }
     return SavedTable(
         name,
         fields["title"].text("'title'") if "title" in fields else name,
@@ -55,7 +59,6 @@ def read(name: str, entry: Entry) -> SavedTable:
         printed,
         corrected,
         " ".join(fields["reason"].text("'reason'").split()) if "reason" in fields else "",
-        tolerances[0],
-        tolerances[1],
+        tolerances,
         "figure" in fields and fields["figure"].flag("'figure'"),
     )

@@ -86,3 +86,11 @@ def read(path: str | Path, limit: int, named_at: Location | None = None) -> Sour
     if not source.text.strip():
         raise ReliaError(f"{name}: the file is empty", named_at, "`relia new` writes a model to start from.")
     return source
+
+
+def greek_name(character: str) -> str:
+    """What LaTeX calls a Greek letter, such as 'lambda' or 'Omega'; empty if it has no such name."""
+    if character not in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ":
+        return ""
+    name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+    return name.lower() if character.islower() else name.title()

@@ -56,7 +56,8 @@ def for_people(value: float, error: float, complement: float | None, digits: int
             return f"1 - {complement:.{min(wanted, 3) - 1}e}"
         wanted = max(wanted, places + (0 if digits else 2))
     text = f"{value:#.{min(wanted, certain)}g}".replace(".e", "e").removesuffix(".")
-    return shortest(value) if float(text) == value and not error and len(shortest(value)) < len(text) else text
+    is_whole_of_it = abs(float(text) - value) <= 1e-14 * min(abs(value), 1 - value if places else math.inf)
+    return shortest(float(text)) if is_whole_of_it and not error and len(shortest(float(text))) < len(text) else text
 
 
 def _triples(column: Column) -> Any:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from typing import TextIO
 
+from reliacli.model.text import greek_name
 from reliacli.output import layout
 from reliacli.output.layout import Strip
 from reliacli.output.terminal import printable
@@ -25,8 +25,6 @@ LATEX_SPECIAL = {
     "*": "{*}",
     '"': "\\texttt{\\char34}",
 }
-GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
-GREEK_CAPITALS = "gamma delta theta lambda xi pi sigma upsilon phi psi omega"
 SCIENTIFIC = re.compile(r"((?:1 - |-)?[0-9.]+)e([-+][0-9]+)")
 
 
@@ -65,11 +63,7 @@ def _joined(strip: Strip) -> str:
 
 
 def _latex_character(character: str) -> str:
-    if match := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
-        letter = match[2].lower().replace("lamda", "lambda")
-        if letter in (GREEK if match[1] == "SMALL" else GREEK_CAPITALS).split():
-            return f"$\\{letter if match[1] == 'SMALL' else letter.title()}$"
-    return LATEX_SPECIAL.get(character, character)
+    return f"$\\{name}$" if (name := greek_name(character)) else LATEX_SPECIAL.get(character, character)
 
 
 def _latex_text(text: str) -> str:

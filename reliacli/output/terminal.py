@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator
 from typing import TextIO
 
@@ -17,6 +18,7 @@ from reliacli.output.layout import Section, Strip
 from reliacli.table import Table
 
 GAP = 3  # characters between columns
+RULE = 400  # the longest line under a header; a long formula may run past it
 UNLIMITED = 1_000_000
 RICH_CELLS = 3000  # rich lays out a few thousand cells a second, so longer tables are padded directly
 
@@ -46,7 +48,7 @@ def _fitted(section: Section, width: int) -> Iterator[list[Strip]]:
     yield section.keys + part
 
 
-def _print(console: Console, strips: list[Strip], with_header: bool) -> None:
+def _print(console: Console, strips: list[Strip], with_header: bool, room: int) -> None:
     long = len(strips) * len(strips[0].cells) > RICH_CELLS
     grid = RichTable(
         box=box.SIMPLE_HEAD if console.encoding.startswith("utf") else None,
@@ -64,7 +66,7 @@ def _print(console: Console, strips: list[Strip], with_header: bool) -> None:
         grid.add_row(*map(Text, row))
     with console.capture() as captured:
         console.print(grid)
-    lines = captured.get().splitlines()
+    lines = [re.sub(f"(─{{{min(room, RULE)}}})─+", r"\1", line) for line in captured.get().splitlines()]
     if long:
         padded = ([_padded(cell, width, strip.left) for cell in strip.cells] for strip, width in zip(strips, widths))
         lines += map(gap.join, zip(*padded))
@@ -102,7 +104,7 @@ def write(table: Table, stream: TextIO, digits: int | None) -> None:
             started = True
             if section.title:
                 say(section.title, "bold")
-            _print(console, strips, section.has_header)
+            _print(console, strips, section.has_header, width)
         if section.remark:
             say(section.remark)
     if table.footer:

@@ -17,7 +17,7 @@ quiet = np.errstate(all="ignore")
 class Sums(NamedTuple):
     """Of independent samples, for each column."""
 
-    count: int
+    size: int
     total: Array
     squares: Array
     non_zero: Array
@@ -31,23 +31,25 @@ class Sums(NamedTuple):
         return cls(len(samples), samples.sum(0), (samples**2).sum(0), np.count_nonzero(samples, axis=0), *extremes)
 
     def merged(self, other: Sums) -> Sums:
-        added = (mine + theirs for mine, theirs in zip(self[:4], other[:4]))  # type: ignore[operator]
-        return Sums(*added, np.minimum(self.least, other.least), np.maximum(self.most, other.most))
+        added = self.total + other.total, self.squares + other.squares, self.non_zero + other.non_zero
+        return Sums(
+            self.size + other.size, *added, np.minimum(self.least, other.least), np.maximum(self.most, other.most)
+        )
 
     @property
     def mean(self) -> Array:
-        return self.total / self.count
+        return self.total / self.size
 
     @property
     @quiet
     def variance_of_mean(self) -> Array:
-        spread = np.maximum(self.squares / self.count - self.mean**2, 0) / (self.count - 1)
+        spread = np.maximum(self.squares / self.size - self.mean**2, 0) / (self.size - 1)
         return np.where(self.least == self.most, 0.0, spread)
 
 
 def proportion(sums: Sums, confidence: float) -> tuple[Array, Array]:
     """Clopper and Pearson's exact limits, for samples that are 0 or 1."""
-    hits, misses, tail = sums.total, sums.count - sums.total, (1 - confidence) / 2
+    hits, misses, tail = sums.total, sums.size - sums.total, (1 - confidence) / 2
     lower = np.where(hits > 0, special.betaincinv(hits, misses + 1, tail), 0.0)
     return lower, np.where(misses > 0, special.betainccinv(hits + 1, misses, tail), 1.0)
 
@@ -60,11 +62,11 @@ def mean(sums: Sums, confidence: float, unseen: Array | float) -> tuple[Array, A
     Statistics in Medicine 16 (1997) 791-801). `unseen` is the size of a sample if all so far are 0.
     """
     average, variance, tail = sums.mean, sums.variance_of_mean, (1 - confidence) / 2
-    more = np.where(sums.non_zero > 0, sums.most, unseen) / sums.count
+    more = np.where(sums.non_zero > 0, sums.most, unseen) / sums.size
     lower = np.where(variance > 0, special.gammaincinv(average**2 / variance, tail) * variance / average, average)
     high, wide = average + more, variance + more**2
     upper = special.gammainccinv(high**2 / wide, tail) * wide / high
-    reach = -special.stdtrit(sums.count - 1, tail) * np.sqrt(variance)
+    reach = -special.stdtrit(sums.size - 1, tail) * np.sqrt(variance)
     plain = (sums.least < 0) | np.isinf(average)
     reach = np.where(np.isinf(average), 0.0, reach)
     return np.where(plain, average - reach, lower), np.where(plain, average + reach, upper)
@@ -76,13 +78,13 @@ def ratio(
 ) -> tuple[Array, Array]:
     """By the delta method; with few non-zero samples, from the `limits` of the two means."""
     value = top.mean / bottom.mean
-    covariance = (products / top.count - top.mean * bottom.mean) / (top.count - 1)
+    covariance = (products / top.size - top.mean * bottom.mean) / (top.size - 1)
     spread = (
         top.variance_of_mean / top.mean**2
         + bottom.variance_of_mean / bottom.mean**2
         - 2 * covariance / (top.mean * bottom.mean)
     )
-    factor = np.exp(-special.stdtrit(top.count - 1, (1 - confidence) / 2) * np.sqrt(np.maximum(spread, 0)))
+    factor = np.exp(-special.stdtrit(top.size - 1, (1 - confidence) / 2) * np.sqrt(np.maximum(spread, 0)))
     (top_low, top_high), (bottom_low, bottom_high) = limits
     trusted = np.minimum(top.non_zero, bottom.non_zero) >= ENOUGH
     return np.where(trusted, value / factor, top_low / bottom_high), np.where(
