@@ -20,7 +20,7 @@ from reliacli.model.expression import Expression
 from reliacli.model.scope import Array, Scope
 
 FAINT = 1e-200  # a reliability below this leaves too little range for the density that goes with it
-BATCH_CELLS = 150_000  # batch points times states squared: the stacked matrices stay in the processor's cache
+BATCH_CELLS = 80_000  # batch points times states squared: the stacked matrices stay in the processor's cache
 
 
 def rules_of(model: Model, scope: Scope, purpose: str) -> RuleSystem:

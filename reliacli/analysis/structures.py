@@ -44,7 +44,7 @@ class Condition:
 
 class Structure:
     def __init__(self, system: ComponentSystem, counts: dict[str, int], scope: Scope) -> None:
-        self.system, self.logic = system, Logic(system, counts, scope)
+        self.system, self.logic = system, Logic.in_best_order(system, counts, scope)
         self.known: dict[str, Condition] = {}
 
     def _condition(self, key: str, make: Callable[[], Truth]) -> Condition:
@@ -54,7 +54,7 @@ class Structure:
 
     @property
     def down(self) -> Condition:
-        return self._condition("down", lambda: self.logic.condition(self.system.conditions.down))
+        return self._condition("down", lambda: self.logic.down)
 
     @property
     def failed(self) -> Condition:

@@ -39,4 +39,6 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Imports and large models make many objects and almost no cycles; frequent collections only rescan them.
     gc.set_threshold(200_000, 50, 100)
-    sys.exit(run())
+    code = run()
+    gc.freeze()  # spares the collections at exit
+    sys.exit(code)

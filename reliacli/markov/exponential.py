@@ -15,7 +15,7 @@ import numpy as np
 from reliacli import progress
 from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Array
-from reliacli.markov.span import Span, normalised, product, repeat
+from reliacli.markov.span import Span, arranged, normalised, product, repeat
 
 TERMS = 20  # at most one jump is expected in a step, and 1/20! is 4e-19
 LONGEST_PATH = 200  # within one mean jump time, a longer path has a probability below 1e-300
@@ -25,9 +25,9 @@ INVERSE_FACTORIALS = np.array([1 / math.factorial(k) for k in range(TERMS + 2)])
 
 def _shifted(rates: Array) -> tuple[Array, Array]:
     """The generator plus its largest outflow on the diagonal, and that outflow."""
-    outflow = np.einsum("bij->bi", rates)
+    shifted = arranged(rates)
+    outflow = np.einsum("bij->bi", shifted)
     fastest = outflow.max(-1)
-    shifted = rates.copy()
     np.einsum("bii->bi", shifted)[:] = fastest[:, None] - outflow
     return shifted, fastest
 
@@ -101,7 +101,7 @@ def evolve(rates: Array, start: Array, times: Array, weights: Array, surviving: 
     """
     if len(times) == 1 and not surviving:
         whole = span(rates, times[0], weights)
-        return start @ whole.step, start @ whole.total
+        return np.einsum("bki,bij->bkj", start, whole.step), start @ whole.total
     shifted, fastest = _shifted(rates)
     _checked(fastest, times.max(initial=0))
     pace = np.ldexp(1.0, np.frexp(fastest)[1])  # a power of two, so times split into rungs exactly

@@ -17,7 +17,19 @@ LIFT = 2.0**500  # keeps the terms of a product clear of subnormal numbers, whic
 FAINT = 2.0**-64  # a chance of survival that no longer shows beside 1
 
 
+def _is_swarm(stack: Array) -> bool:
+    """For many tiny matrices, loops along the batch are much quicker than loops along rows."""
+    return stack.shape[-1] <= 5 and len(stack) >= 64
+
+
+def arranged(stack: Array) -> Array:
+    """A copy, laid out in memory as `product` likes it. Arithmetic on it keeps that layout."""
+    return np.array(stack, order="F" if _is_swarm(stack) else "C")
+
+
 def product(first: Array, second: Array) -> Array:
+    if _is_swarm(first):
+        return np.einsum("bik,bkj->bij", first, second)
     if first.shape[-1] <= 32:
         return first @ second
     result = (first * LIFT) @ (second * LIFT)

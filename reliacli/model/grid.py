@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import accumulate, repeat
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from reliacli.model.definition import Model
 from reliacli.model.expression import names_behind
 from reliacli.model.scope import Array, Scope, bind
 
+Part = tuple[int, Iterable[Decimal]]  # how many points, known before they are made
 INFINITY = Decimal("inf")
 FORMS = "A grid is start:stop:step, start:stop:x10 (a factor), start:stop:log7 (7 points), or a list such as 1,2,5."
 
@@ -30,7 +32,7 @@ def value(written: str, where: Location, scope: Scope, what: str) -> Decimal:
     return scope.decimal(expression)
 
 
-def _geometric(start: Decimal, stop: Decimal, spacing: str, where: Location, scope: Scope) -> list[Decimal]:
+def _geometric(start: Decimal, stop: Decimal, spacing: str, where: Location, scope: Scope) -> Part:
     if start <= 0 or stop <= start:
         raise ReliaError("a logarithmic grid needs 0 < start < stop", where, FORMS)
     span = EXACT.ln(EXACT.divide(stop, start))
@@ -45,13 +47,11 @@ def _geometric(start: Decimal, stop: Decimal, spacing: str, where: Location, sco
             raise ReliaError("the factor of a logarithmic grid must be above 1", where, FORMS)
         count = float(apply("floor", [EXACT.divide(span, EXACT.ln(factor))])) + 1
     limits.enforce(count, limits.GRID_POINTS, "grid points", where)
-    points = [start]
-    for _ in range(int(count) - 1):
-        points.append(EXACT.multiply(points[-1], factor))
-    return [Decimal(f"{point:.15g}") for point in points]
+    exact = accumulate(repeat(factor, int(count) - 1), EXACT.multiply, initial=start)
+    return int(count), (Decimal(f"{point:.15g}") for point in exact)
 
 
-def _range(pieces: list[tuple[str, Location]], where: Location, scope: Scope) -> list[Decimal]:
+def _range(pieces: list[tuple[str, Location]], where: Location, scope: Scope) -> Part:
     if len(pieces) != 3:
         raise ReliaError("a range needs a start, a stop and a step", where, FORMS)
     start, stop = value(*pieces[0], scope, "the start"), value(*pieces[1], scope, "the stop")
@@ -70,18 +70,22 @@ def _range(pieces: list[tuple[str, Location]], where: Location, scope: Scope) ->
         remedy = "Each of start, stop and step carries its own unit: 0:10yr:1yr."
         raise ReliaError("the step is longer than the whole range", step_at, remedy)
     limits.enforce(float(steps) + 1, limits.GRID_POINTS, "grid points", where, "Take a longer step.")
-    return [EXACT.fma(step, i, start) for i in range(int(steps) + 1)]
+    return int(steps) + 1, (EXACT.fma(step, i, start) for i in range(int(steps) + 1))
 
 
-def points(written: str, where: Location, scope: Scope) -> list[Decimal]:
-    found: list[Decimal] = []
+def _parts(written: str, where: Location, scope: Scope) -> list[Part]:
+    found: list[Part] = []
     for item, place in syntax.split(where, written, ","):
         if re.fullmatch(r"0[0-9]+", item) and found:
             raise ReliaError("a comma in a number", place, "Write decimals with a point; commas separate values.")
         pieces = syntax.split(place, item, ":")
-        found += [value(item, place, scope, "a value")] if len(pieces) == 1 else _range(pieces, place, scope)
-        limits.enforce(len(found), limits.GRID_POINTS, "grid points", where)
+        found.append((1, [value(item, place, scope, "a value")]) if len(pieces) == 1 else _range(pieces, place, scope))
+    limits.enforce(sum(count for count, _ in found), limits.GRID_POINTS, "grid points", where)
     return found
+
+
+def points(written: str, where: Location, scope: Scope) -> list[Decimal]:
+    return [point for _, part in _parts(written, where, scope) for point in part]
 
 
 def times(model: Model, written: str, scope: Scope) -> Array:
@@ -103,7 +107,9 @@ def sweep(model: Model, written: Sequence[str]) -> dict[str, Array]:
         if swept.count(name) > 1:
             raise ReliaError(f"--sweep names '{name}' twice", remedy="List all its values in one --sweep.")
     scope = bind(model, dict.fromkeys(swept, np.ones(1)))
-    axes = [points(values, where, scope) for _, values, where in parsed]
-    limits.enforce(math.prod(map(len, axes)), limits.ROWS, "sweep points", remedy="Take longer steps.")
+    grids = [_parts(values, where, scope) for _, values, where in parsed]
+    rows = math.prod(sum(count for count, _ in parts) for parts in grids)
+    limits.enforce(rows, limits.ROWS, "sweep points", remedy="Take longer steps.")
+    axes = [[point for _, part in parts for point in part] for parts in grids]
     mesh = np.meshgrid(*(np.array(axis, object) for axis in axes), indexing="ij")
     return {name: values.ravel() for (names, _, _), values in zip(parsed, mesh) for name in names}

@@ -25,10 +25,11 @@ from reliacli.model.definition import ComponentSystem, failed_units
 from reliacli.model.expression import Expression, Node, names_behind
 from reliacli.model.scope import Scope
 from reliacli.structure.diagram import FALSE, TRUE, Diagram
-from reliacli.structure.ordering import component_order
+from reliacli.structure.ordering import component_orders
 
 Truth = Any  # a relibmss node
 MOST_CASES = 1_000_000
+BUDGETS = (500_000, 2_500_000)  # nodes; the first takes a third of a second
 
 
 class Sum(NamedTuple):
@@ -50,21 +51,39 @@ def _depth(truth: Truth) -> int:
 class Logic:
     """The structure of a system for given counts and thresholds."""
 
-    def __init__(self, system: ComponentSystem, counts: dict[str, int], scope: Scope) -> None:
+    def __init__(
+        self, system: ComponentSystem, counts: dict[str, int], scope: Scope, order: tuple[str, ...], budget: int
+    ) -> None:
         self.system, self.scope, self.counts = system, scope, counts
         self.manager = relibmss.BDD()
         self.true, self.false = self.manager.const(1), self.manager.const(0)
-        order = component_order(system)
+        self.budget = budget
         self.first_unit = dict(zip(order, accumulate((counts[name] for name in order), initial=0)))
         self.units = sum(counts.values())
         # relibmss puts the variable declared last at the root.
         self.variables = [self.manager.defvar(str(unit)) for unit in reversed(range(self.units))][::-1]
         self.values: dict[str, Sum] = {}
-        self.at = system.conditions.down
+        self.at, self.down = system.conditions.down, self.false
         for name, first in self.first_unit.items():
             own = self.variables[first : first + counts[name]]
             self.values[failed_units(name)] = Sum(ZERO, tuple((ONE, unit) for unit in own))
             self.values[name] = Sum(ZERO, tuple((ONE, self.manager.Not(unit)) for unit in own))
+
+    @classmethod
+    def in_best_order(cls, system: ComponentSystem, counts: dict[str, int], scope: Scope) -> Logic:
+        """Try the candidate orders with a growing budget of nodes, until one can build the down condition."""
+        orders = component_orders(system)
+        attempts = [(order, budget) for budget in BUDGETS for order in orders] if len(orders) > 1 else []
+        for order, budget in [*attempts, *((order, limits.DIAGRAM_NODES) for order in orders)]:
+            logic = cls(system, counts, scope, order, budget)
+            try:
+                logic.down = logic.condition(system.conditions.down)
+            except Unsolvable as problem:
+                refusal = problem.with_traceback(None)  # the traceback would keep this diagram in memory
+                continue
+            logic.budget = limits.DIAGRAM_NODES
+            return logic
+        raise refusal
 
     def amount(self, expression: Expression) -> Sum:
         needed = names_behind([expression], self.system.blocks)
@@ -87,7 +106,7 @@ class Logic:
         return np.repeat(rows, [self.counts[name] for name in self.first_unit], axis=0)
 
     def check_size(self) -> None:
-        if self.manager.info()["nodes"] > limits.DIAGRAM_NODES:
+        if self.manager.info()["nodes"] > self.budget:
             remedy = "List related components next to each other in each gate, or use `relia simulate`."
             raise Unsolvable(f"the decision diagram has over {limits.DIAGRAM_NODES:,} nodes", self.at.where, remedy)
 
