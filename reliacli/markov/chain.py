@@ -71,12 +71,17 @@ class Moves:
         cells = self.source.astype(np.int64) * self.size + self.target
         return sum_by(cells, self.weight, self.size**2).reshape(-1, self.size, self.size)
 
-    def inflow_matrix(self) -> csr_array:
-        """The transposed matrix of the first batch point: a row holds the moves into a state."""
-        from scipy.sparse import csr_array
+    def inflow_matrix(self, tidy: bool = True) -> csr_array:
+        """The transposed matrix of the first batch point: a row holds the moves into a state.
+
+        Unless `tidy`, rows are not sorted and may repeat an entry, which is quicker and will do for products.
+        """
+        from scipy.sparse import coo_array
 
         ends = self.target.astype(np.int32, copy=False), self.source.astype(np.int32, copy=False)
-        return csr_array((self.weight[0], ends), shape=(self.size, self.size))
+        entries = coo_array((self.weight[0], ends), shape=(self.size, self.size))
+        entries.has_canonical_format = not tidy
+        return entries.tocsr()
 
 
 class Periodic(NamedTuple):
@@ -153,11 +158,12 @@ class Chain:
 
     def by_structure(self) -> Iterator[tuple[Array, Chain]]:
         """Split the batch into parts with the same moves and starting states; yields each one's batch rows."""
-        present = np.concatenate([self.all_moves().weight, self.initial], axis=1) > 0
         parts = [np.arange(self.batch)]
-        if (varying := present.any(0) & ~present.all(0)).any():
-            kinds = np.unique(np.packbits(present[:, varying], axis=1), axis=0, return_inverse=True)[1].ravel()
-            parts = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
+        if self.batch > 1:
+            present = np.concatenate([self.all_moves().weight, self.initial], axis=1) > 0
+            if (varying := present.any(0) & ~present.all(0)).any():
+                kinds = np.unique(np.packbits(present[:, varying], axis=1), axis=0, return_inverse=True)[1].ravel()
+                parts = [np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)]
         for rows in parts:
             part = self if len(parts) == 1 else self._rows(rows)
             events = tuple(e._replace(moves=e.moves.select(e.moves.weight[0] > 0)) for e in part.events)

@@ -45,11 +45,21 @@ def pruned(chain: Chain) -> Chain:
     return chain.restricted(states)
 
 
+def _hangs_together(moves: Moves) -> bool:
+    """A quick proof of irreducibility: every state but the first has moves from, and to, earlier ones."""
+    entered, returning = np.zeros((2, moves.size), bool)
+    entered[moves.target[moves.source < moves.target]] = True
+    returning[moves.source[moves.source > moves.target]] = True
+    return bool(entered[1:].all() and returning[1:].all())
+
+
 def classes(moves: Moves) -> tuple[Array, Array]:
     """The communicating class of each state, and for each class whether it is closed."""
     if moves.size <= SMALL:
         reach = _closure(moves)
         label = np.unique((reach & reach.T).argmax(1), return_inverse=True)[1]
+    elif _hangs_together(moves):
+        label = np.zeros(moves.size, int)
     else:
         from scipy.sparse.csgraph import connected_components
 

@@ -31,12 +31,8 @@ def calendar(event: Event, scope: Scope, moves: Moves) -> Periodic:
 
 def _moves(system: StateSystem, transitions: Sequence[Transition], scope: Scope, domain: Domain) -> Moves:
     weight = np.ones((scope.size, len(transitions)))
-    known: dict[object, Array] = {}
-    for edge, (_, _, timing, _) in enumerate(transitions):
-        if isinstance(timing, Expression):
-            if timing.tree not in known:
-                known[timing.tree] = scope.numbers(timing, domain)
-            weight[:, edge] = known[timing.tree]
+    timed = {edge: move.timing for edge, move in enumerate(transitions) if isinstance(move.timing, Expression)}
+    weight[:, list(timed)] = scope.each(list(timed.values()), domain)
     source = np.array([transition.source for transition in transitions], np.int32)
     return Moves(
         len(system.states), source, np.array([transition.target for transition in transitions], np.int32), weight

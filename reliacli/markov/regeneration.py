@@ -18,6 +18,8 @@ from reliacli.markov import elimination, graph
 from reliacli.markov.chain import Array, Moves
 from reliacli.markov.sweeps import Sweeps, Trapped, levels
 
+STATIONARY_TOLERANCE = 1e-9
+VISITS_TOLERANCE = 2e-11  # tighter, since other iterations are built on these solves
 MOST_PINS = 2000
 MOST_CELLS = 40_000_000  # pins times states
 MOST_WORK = 2e11  # transitions times pins times sweeps, in one attempt
@@ -42,10 +44,11 @@ class Regeneration:
         """Ever more patient solvers. The pins may have changed by the time each is made."""
         bounds = levels(self.inflow)
         widest = int(np.diff(bounds).max())
+        tolerance = VISITS_TOLERANCE if self.leak.any() else STATIONARY_TOLERANCE
 
         def sweeps(most: int) -> Solve:
             affordable = int(MOST_WORK / (self.inflow.nnz * len(self.pins) + 1))
-            return Sweeps(self.inflow, self.outflow, self.pins, bounds, min(most, affordable)).solve
+            return Sweeps(self.inflow, self.outflow, self.pins, bounds, min(most, affordable), tolerance).solve
 
         def factorise() -> Solve:
             from reliacli.markov.factorisation import Factorisation

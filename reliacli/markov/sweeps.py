@@ -7,10 +7,11 @@ from scipy.sparse import csr_array
 
 from reliacli import progress
 from reliacli.markov.chain import Array
+from reliacli.markov.threads import Rows
 
-TOLERANCE = 1e-10
 NEGLIGIBLE = 1e-280
 MOST_BLOCKS = 256
+WINDOWS = {1: 4, 2: 3, 4: 30}  # how many of each width; checking a window costs about half a sweep
 
 
 class Trapped(Exception):
@@ -18,15 +19,6 @@ class Trapped(Exception):
 
     def __init__(self, state: int) -> None:
         self.state = state
-
-
-def row_block(matrix: csr_array, first: int, last: int) -> csr_array:
-    """Some rows of a matrix, sharing its memory."""
-    low, high = matrix.indptr[first], matrix.indptr[last]
-    block = csr_array((last - first, matrix.shape[1]), dtype=matrix.dtype)
-    block.data, block.indices = matrix.data[low:high], matrix.indices[low:high]
-    block.indptr = matrix.indptr[first : last + 1] - low
-    return block
 
 
 def first_predecessors(inflow: csr_array) -> Array:
@@ -57,21 +49,23 @@ class Sweeps:
     encloses the rest of the sum (Collatz-Wielandt). That both speeds it up and says when to stop.
     """
 
-    def __init__(self, inflow: csr_array, outflow: Array, pins: Array, bounds: Array, most_sweeps: int) -> None:
-        self.outflow, self.most_sweeps = outflow, most_sweeps
+    def __init__(
+        self, inflow: csr_array, outflow: Array, pins: Array, bounds: Array, most_sweeps: int, tolerance: float
+    ) -> None:
+        self.outflow, self.most_sweeps, self.tolerance = outflow, most_sweeps, tolerance
         with np.errstate(divide="ignore"):
             self.stay = (1 / outflow)[:, None]
         self.stay[pins] = 0
         bounds = np.unique(np.append(bounds[:: -(-len(bounds) // MOST_BLOCKS)], bounds[-1]))
-        forward = [(slice(a, b), row_block(inflow, a, b)) for a, b in zip(bounds, bounds[1:])]
+        forward = [Rows(inflow, a, b) for a, b in zip(bounds, bounds[1:])]
         self.order = forward + forward[-2::-1]
 
     def _sweep(self, x: Array, start: Array | None = None) -> None:
-        for rows, block in self.order:
-            arriving = block @ x
-            if start is not None:
-                arriving += start[rows]
-            np.multiply(arriving, self.stay[rows], out=x[rows])
+        for level in self.order:
+            for rows, arriving in level.times(x):
+                if start is not None:
+                    arriving += start[rows]
+                np.multiply(arriving, self.stay[rows], out=x[rows])
 
     def solve(self, start: Array) -> Array:
         """For non-negative starts (n, k)."""
@@ -81,7 +75,7 @@ class Sweeps:
         previous: Array | None = increment.copy()
         with progress.working("solving for the long run") as report:
             while True:
-                for _ in range(12):
+                for _ in range(WINDOWS.get(width, 8)):
                     window = np.zeros_like(total)
                     for _ in range(width):
                         self._sweep(increment)
@@ -90,7 +84,10 @@ class Sweeps:
                     total += window
                     done += width
                     report(done)
-                    if previous is not None and (result := _extrapolated(total, window, previous)) is not None:
+                    if (
+                        previous is not None
+                        and (result := _extrapolated(total, window, previous, self.tolerance)) is not None
+                    ):
                         return result
                     if done >= self.most_sweeps:
                         raise Trapped(int((window.max(1) * self.outflow).argmax()))
@@ -98,7 +95,7 @@ class Sweeps:
                 previous, width = None, 2 * width  # wider windows see past cycles in the increments
 
 
-def _extrapolated(total: Array, window: Array, previous: Array) -> Array | None:
+def _extrapolated(total: Array, window: Array, previous: Array, tolerance: float) -> Array | None:
     seen = np.maximum(window, previous) > NEGLIGIBLE
     with np.errstate(all="ignore"):
         ratio = window / previous
@@ -108,4 +105,4 @@ def _extrapolated(total: Array, window: Array, previous: Array) -> Array | None:
             return None
         least, most = low / (1 - low), high / (1 - high)
         result = total + window * ((least + most) / 2)
-        return result if (window * (most - least) <= TOLERANCE * result + NEGLIGIBLE).all() else None
+        return result if (window * (most - least) <= tolerance * result + NEGLIGIBLE).all() else None

@@ -8,24 +8,21 @@ where the rest is known in closed form.
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import diags_array
+from scipy.sparse import csr_array
 
 from reliacli import progress
-from reliacli.markov.chain import TINY, Array, Chain
+from reliacli.markov.chain import TINY, Array, Chain, Moves
 from reliacli.markov.limit import Limit, quasi_stationary, spread
-from reliacli.markov.sweeps import row_block
+from reliacli.markov.threads import Rows
 
-TRUNCATION = 1e-11
+TRUNCATION = 2e-10
 SETTLED = 2e-9
 SLACK = 1.02  # keeps a chance of staying put in every state, without which a vector can alternate for ever
-THREAD_SHARE = 200_000  # transitions that make a thread worth its overhead
 STEP_OVERHEAD = 15_000  # the fixed cost of a step, in transitions
 
 
@@ -65,53 +62,49 @@ class Pass:
     """The watched `weights` (m, n), step by step, for the one batch point of a chain."""
 
     def __init__(self, chain: Chain, weights: Array, horizon: float, limit: Callable[[], Limit]) -> None:
-        self.chain, self.weights, self.limit = chain, np.ascontiguousarray(weights), limit
-        if chain.discrete:
-            self.pace, matrix = 1.0, chain.moves.inflow_matrix()
-        else:
-            moves = chain.moves.without_loops()
-            outflow = moves.outflow()[0]
+        self.chain, self.limit, self.pace, moves = chain, limit, 1.0, chain.moves
+        if not chain.discrete:
+            moves, own = moves.without_loops(), np.arange(chain.size, dtype=np.int32)
+            outflow = moves.outflow()
             self.pace = SLACK * outflow.max() or 1.0
-            matrix = moves.inflow_matrix() + diags_array(self.pace - outflow, format="csr")
-            matrix.data /= self.pace
-        self.load, self.step_cost = self.pace * horizon, matrix.nnz + STEP_OVERHEAD
-        threads = max(1, min(os.cpu_count() or 1, 8, matrix.nnz // THREAD_SHARE))
-        cuts = [0, *matrix.indptr.searchsorted(np.arange(1, threads) * (matrix.nnz // threads)), chain.size]
-        self.blocks = [(slice(a, b), row_block(matrix, a, b)) for a, b in zip(cuts, cuts[1:])]
-        self.vector = chain.initial[0]
-        self.history = [np.einsum("mn,n->m", self.weights, self.vector)]
+            moves = Moves.joined([moves, Moves(chain.size, own, own, self.pace - outflow)])
+            np.divide(moves.weight, self.pace, out=moves.weight)
+        self.matrix = moves.inflow_matrix(tidy=False)
+        self.load, self.step_cost = self.pace * horizon, self.matrix.nnz + STEP_OVERHEAD
+        self.weights, self._largest = Rows(csr_array(weights), 0, len(weights)), weights.max(1)
+        # States are in breadth-first order, so early steps touch only the first `front` of them.
+        earliest = np.minimum.reduceat(np.append(self.matrix.indices, np.int32(chain.size)), self.matrix.indptr[:-1])
+        self.earliest = np.minimum.accumulate(earliest[::-1])[::-1]
+        self.vector, self.front = chain.initial[0], int(np.flatnonzero(chain.initial[0])[-1]) + 1
+        self.rows, self.height = Rows(self.matrix, 0, 1), 0
+        self.history = [self._watched(self.vector)]
         self.tail: Tail | None = None
         self.next_look = 32
 
-    def _step(self, pool: ThreadPoolExecutor) -> None:
-        old, new = self.vector, np.empty_like(self.vector)
-        flush = len(self.history) % 8 == 0
+    def _watched(self, vector: Array) -> Array:
+        return np.concatenate([values for _, values in self.weights.times(vector)])
 
-        def fill(part: int) -> None:
-            rows, block = self.blocks[part]
-            result = block @ old
-            new[rows] = np.where(result < TINY, 0.0, result) if flush else result
-
-        others = [pool.submit(fill, part) for part in range(1, len(self.blocks))]
-        fill(0)
-        for other in others:
-            other.result()
-        self.vector = new
-        self.history.append(np.einsum("mn,n->m", self.weights, new))
+    def _step(self) -> None:
+        self.front = max(self.front, int(self.earliest.searchsorted(np.int32(self.front))))
+        if self.front > self.height:
+            self.height = min(self.chain.size, self.front + self.front // 8 + 1000)
+            self.rows = Rows(self.matrix, 0, self.height)
+        pieces = [values for _, values in self.rows.times(self.vector)]
+        self.vector = np.concatenate([*pieces, np.zeros(self.chain.size - self.height)])
+        if len(self.history) % 8 == 0:
+            self.vector[self.vector < TINY] = 0
+        self.history.append(self._watched(self.vector))
 
     def _covers_horizon(self) -> bool:
         steps = len(self.history) - 1
         if self.chain.discrete or self.load == 0:
             return steps >= self.load
-        if steps < self.load + 4 * math.sqrt(self.load) or steps % (4 + int(math.sqrt(self.load)) // 8):
+        if steps < self.load + 4 * math.sqrt(self.load) or steps % (1 + int(math.sqrt(self.load)) // 4):
             return False
-        left_out = math.exp(steps * math.log(self.load) - self.load - math.lgamma(steps + 1)) * (steps + 1)
+        ratio = self.load / (steps + 1)  # of the next Poisson term to this one; later ratios are smaller
+        beyond = math.exp(steps * math.log(self.load) - self.load - math.lgamma(steps + 1)) * ratio / (1 - ratio)
         at, total = self._mixed(self.load, np.array(self.history))
-        return bool((left_out * self._largest <= TRUNCATION * np.minimum(at, total)).all())
-
-    @cached_property
-    def _largest(self) -> Array:
-        return self.weights.max(1)
+        return bool((beyond * self._largest <= TRUNCATION * np.minimum(at, total * (1 - ratio))).all())
 
     @cached_property
     def _shape(self) -> tuple[Array, Array, float] | None:
@@ -131,7 +124,7 @@ class Pass:
         elif spread(self.vector[moving], before[moving]) < SETTLED and self._shape is not None:
             states, shape, drain = self._shape
             if spread(self.vector[states], shape) < SETTLED and drain < 1:
-                final = np.einsum("mn,n->m", self.weights, self.limit().distribution()[0])
+                final = self._watched(self.limit().distribution()[0])
                 self.tail = Tail(steps, self.history[-1] if drain else final, final, drain)
 
     @cached_property
@@ -140,15 +133,12 @@ class Pass:
 
     def run(self, most_steps: float) -> bool:
         """Step on, to `most_steps` in all; returns whether the horizon is covered."""
-        with (
-            ThreadPoolExecutor(len(self.blocks)) as pool,
-            progress.working("stepping through time", self.load) as report,
-        ):
+        with progress.working("stepping through time", self.load) as report:
             while self.tail is None and not self._covers_horizon():
                 if len(self.history) > most_steps:
                     return False
                 before = self.vector
-                self._step(pool)
+                self._step()
                 report(steps := len(self.history) - 1)
                 if steps >= self.next_look and self.load > 2 * steps:
                     self.next_look = steps + steps // 8

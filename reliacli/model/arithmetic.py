@@ -171,11 +171,12 @@ def approximate(value: Value) -> Any:
 
 
 def apply(operation: str, args: Sequence[Value]) -> Value:
+    function = EXACT_OPERATIONS.get(operation)
+    if function and all(type(arg) is Decimal for arg in args):
+        return reduce(function, args) if operation in FOLDED else function(*args)
     exact = [arg for arg in args if is_exact(arg)]
-    if len(exact) == len(args) and operation in EXACT_OPERATIONS:
-        function = EXACT_OPERATIONS[operation]
-        if not all(isinstance(arg, Decimal) for arg in args):
-            function = np.frompyfunc(function, 2 if operation in FOLDED else len(args), 1)
+    if function and len(exact) == len(args):
+        function = np.frompyfunc(function, 2 if operation in FOLDED else len(args), 1)
     else:
         if operation == "+" and len(exact) > 1:  # in 1 - coverage + x, subtract before rounding
             args = [apply("+", exact), *(arg for arg in args if not is_exact(arg))]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, NoReturn
@@ -102,6 +102,16 @@ class Scope:
         if not values.all() and np.any((values == 0) & (np.broadcast_to(exact, (self.size, 1))[:, 0] != 0)):
             raise ReliaError(f"{expression.what} is below {SMALLEST:g}", expression.where, "Make it 0 or larger.")
         return values
+
+    def each(self, expressions: Sequence[Expression], domain: Domain) -> Array:
+        """As `numbers` for many expressions, (points, expressions), but checked together."""
+        values = np.empty((len(expressions), self.size, 1))
+        for row, expression in enumerate(expressions):
+            exact = self.evaluate(expression.tree)
+            values[row] = float(exact) if isinstance(exact, Decimal) else approximate(exact)
+        for row in np.flatnonzero(~(usable(values, domain) & (values != 0)).all((1, 2))).tolist():
+            self.numbers(expressions[row], domain)
+        return values[..., 0].T
 
     def number(self, expression: Expression, domain: Domain = REAL) -> float:
         """A value that all points of the batch share."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
+from decimal import Decimal
 from typing import NamedTuple, NoReturn
 
 from reliacli import limits
@@ -31,6 +32,7 @@ NAME = rf"[^\W0-9{RAISED}](?:[^\W{RAISED}]|[\u0300-\u036f′″])*"
 TOKEN = re.compile(
     rf"\s*(?:(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<raised>⁻?[{RAISED}]+)|(?P<symbol>\*\*|[<>=!]=|\S)|(?P<end>$))"
 )
+PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,3})?")
 MISTAKES = {
     "=": "Compare with ==.",
     "&": "Write 'and'.",
@@ -188,6 +190,8 @@ class _Parser:
 
 def parse(text: str, where: Location, what: str, structural: bool = False) -> Expression:
     """`structural` admits the functions of components: failed, series, parallel, atleast, connected."""
+    if PLAIN_NUMBER.fullmatch(text):  # most of a long list of transitions
+        return Expression(Node("number", (), Decimal(text), 0, len(text)), text, where, what)
     limits.enforce(len(text), limits.EXPRESSION_LENGTH, "characters in an expression", where, "Name its parts.")
     if not text.strip():
         raise ReliaError(f"{what} is empty", where)

@@ -48,7 +48,7 @@ class _Translator:
 
     def truth(self, node: Node) -> str:
         text, kind = self.translate(node)
-        return text if kind == "bool" else f"({text} != 0)"
+        return text if kind == "bool" else {"0": "false", "1": "true"}.get(text, f"({text} != 0)")
 
     def amount(self, node: Node) -> tuple[str, Type]:
         text, kind = self.translate(node)
@@ -85,7 +85,7 @@ class _Translator:
         if op in COMPARISONS:
             return f"({texts[0]} {'=' if op == '==' else op} {texts[1]})", "bool"
         if op in ("+", "*"):
-            return "(" + f" {op} ".join(texts) + ")", kind
+            return re.sub(r"\+ \(-(\w+)\)", r"- \1", "(" + f" {op} ".join(texts) + ")"), kind
         if op in ("min", "max"):
             return f"{op}({', '.join(texts)})" if len(texts) > 1 else texts[0], kind
         if op == "if":
@@ -131,7 +131,7 @@ def _rules(system: RuleSystem, scope: Scope) -> Iterator[str]:
         if fixed and not scope.number(rule.weight, PROBABILITY if system.discrete else RATE):
             continue
         weight = to.amount(rule.weight.tree)[0]
-        guard = to.truth(rule.when.tree) if fixed else f"({to.truth(rule.when.tree)} ? {weight} > 0 : false)"
+        guard = to.truth(rule.when.tree)
         shares.append((f"({guard} ? {weight} : 0)", to.updates(rule, guard)))
         if not system.discrete:
             yield f"  [] {guard} -> {weight} : {to.updates(rule)};  // {printable(rule.label, 'ascii')}"
@@ -185,4 +185,13 @@ def prism(model: Model, scope: Scope) -> str:
     assert system is not None
     body = _states(system, scope) if isinstance(system, StateSystem) else _rules(system, scope)
     header = f"// {printable(model.name, 'ascii')}; the unit of time is {model.clock_unit}"
-    return "\n".join([header, "dtmc" if model.discrete else "ctmc", "", *body, ""])
+    return "\n".join(
+        [
+            header,
+            "// Storm reads this in its PRISM compatibility mode (-pc).",
+            "dtmc" if model.discrete else "ctmc",
+            "",
+            *body,
+            "",
+        ]
+    )

@@ -1,4 +1,4 @@
-"""A million states beside Storm (pip install stormpy), on the PRISM files that relia exports.
+"""A million states beside Storm (pip install "stormpy>=2"), on the PRISM files that relia exports.
 
 Every value is checked against Storm's. Give names, such as plant or deep, to run only those parts.
 """
@@ -11,13 +11,13 @@ from harness import MODELS, best, once, python, relia, report
 
 STORM = """
 import sys, stormpy
-program = stormpy.parse_prism_program(sys.argv[1], prism_compat=True)
-properties = stormpy.parse_properties_for_prism_program(";".join(sys.argv[2:]), program)
+program = stormpy.parse_prism_program(sys.argv[1], prism_compatibility=True)
+properties = stormpy.parse_properties(";".join(sys.argv[2:]), program)
 model = stormpy.build_model(program, properties)
 print("value")
 for each in properties:
     result = stormpy.model_checking(model, each, only_initial_states=True, environment=stormpy.Environment())
-    print(repr(result.at(model.initial_states[0])))
+    print(repr(result.get_value(model.initial_states[0])))
 """
 DEEP = """
 variables: {x: {max: 1000}, y: {max: 1000}}
@@ -65,7 +65,8 @@ def plants(folder):
     assert gap < 1e-5
     assert beside_storm("plant-20, 11 times", large, "0:100:10", map(at, range(0, 101, 10)), 1 / 15)[1] < 1e-5
     steady, gap = beside_storm("plant-20, steady state", large, None, ['S=? ["down"]'], 1 / 2)
-    assert gap < 1e-5
+    assert gap < 1e-4  # Storm's plain setting stops at about 1e-5; the next line has the converged value
+    assert abs(steady.column("unavailability")[0] / 0.440429062405 - 1) < 1e-8
     life, start_up = best(relia("solve", large, "-m", "mttf"), relia("solve", MODELS / "unit.yaml", "-m", "mttf"))
     report("plant-20, MTTF / our start-up", life.seconds, start_up.seconds, 1.5)
     sizes = [20 * 2**19 + 2**20 - 1, 17 * 2**16 + 2**17 - 1]  # transitions: the failures, and one repair a state
