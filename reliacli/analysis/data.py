@@ -13,7 +13,7 @@ from reliacli.stats.lifetable import life_table
 from reliacli.stats.sample import Sample
 from reliacli.table import Column, Role, Series, Table
 
-FIT_ACCURACY = 1e-8
+FIT_ACCURACY = 1e-7
 PLOTTED = 2000  # points of a probability plot
 
 

@@ -7,19 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliacli.analysis.chains import rules_of
 from reliacli.analysis.measures import Measure, Need
 from reliacli.analysis.question import Question
 from reliacli.markov import listed, simulation
+from reliacli.markov.explore import explore
 from reliacli.markov.space import Space
 from reliacli.markov.units import UnitWalker
 from reliacli.markov.walkers import ChainWalker, RuleWalker, Walker
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import ComponentSystem, RuleSystem, StateSystem
+from reliacli.model.definition import ComponentSystem, StateSystem
 from reliacli.model.lowering import as_rules
 from reliacli.model.scope import Array
 from reliacli.stats.intervals import Sums
 
 HAZARD, DENSITY, ALIVE = (Need("life_at", subject) for subject in ("hazard", "density", "alive"))
+TABULATED = 20_000  # states, up to which building the chain first is quicker than evaluating rules at each step
 WINDOW = 0.02  # a rate at t is counted over t plus or minus this share of t
 
 
@@ -44,12 +47,12 @@ def walker_of(question: Question, needs: list[Need]) -> Walker:
             if key is not None:
                 chain.marks[key] = chain.marks["code"] == system.states.index(key[2:])
         return ChainWalker(next(chain.by_structure())[1])
-    if isinstance(system, RuleSystem):
-        return RuleWalker(Space(system, scope))
-    assert isinstance(system, ComponentSystem)
-    if system.has_clocks:  # it applies the shocks itself
+    if isinstance(system, ComponentSystem) and system.has_clocks:  # it applies the shocks itself
         return UnitWalker(system, Space(as_rules(replace(system, shocks=()), unit_counts(system, scope)), scope))
-    return RuleWalker(Space(as_rules(system, unit_counts(system, scope)), scope))
+    space = Space(rules_of(question.model, scope, ""), scope)
+    if space.volume > TABULATED:
+        return RuleWalker(space)
+    return ChainWalker(next(explore(space, False, TABULATED).by_structure())[1])
 
 
 class Plan(NamedTuple):

@@ -135,8 +135,10 @@ def _sensitivity(question: Question, measure: Measure) -> Table:
     slopes, errors = np.array([probe.derivative(name, centre) for name, centre in zip(names, centres)]).T
     with np.errstate(all="ignore"):
         scale = np.array(centres, float) / probe.value
-    # No effect that floating point can see, even over twelve decades: the measure does not depend on it.
-    idle = (np.abs(slopes) <= errors) & (errors * np.abs(np.array(centres, float)) < 1e-22 * abs(probe.base.value[0]))
+        # No effect that floating point can see, even over twelve decades: the measure does not depend on it.
+        idle = (np.abs(slopes) <= errors) & (
+            errors * np.abs(np.array(centres, float)) < 1e-22 * abs(probe.base.value[0])
+        )
     slopes, errors = np.where(idle, 0.0, slopes), np.where(idle | np.isnan(slopes), 0.0, errors)
     for name, slope, error in zip(names, slopes, errors):
         if np.isnan(slope):

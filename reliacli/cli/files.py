@@ -19,7 +19,7 @@ def _examples() -> dict[str, Path]:
     """They are inside an installed package, and beside it in a source folder."""
     package = Path(__file__).parent.parent
     folder = package / "examples" if (package / "examples").is_dir() else package.parent / "models"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"), key=lambda path: path.stem)}
 
 
 def _complete_example(incomplete: str) -> list[str]:

@@ -3,6 +3,7 @@
 import gc
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 
 # Importing a module of commands registers them; the help lists them in this order.
@@ -37,6 +38,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    warnings.simplefilter(
+        "ignore", RuntimeWarning
+    )  # numpy's; an infinite or missing figure is reported in our own words
     # Imports and large models make many objects and almost no cycles; frequent collections only rescan them.
     gc.set_threshold(200_000, 50, 100)
     code = run()

@@ -23,8 +23,8 @@ from reliacli.model.scope import PROBABILITY, RATE
 
 SLICE = 1 << 15  # states evaluated together; their arrays stay in the processor's cache
 TABLE = 1 << 27  # codes up to which a plain array maps them to state numbers
-DEEP = 300  # frontiers after which it is quicker to try every code at once ...
-SURVEY = 1 << 24  # ... if there are no more than this
+FRONTIER_COST = 3000  # the fixed cost of a frontier, in states
+SURVEY = 1 << 24  # codes, up to which all can be tried at once when the frontiers have cost as much
 BYTES_PER_MOVE, BYTES_PER_STATE = 60, 200  # peak use of the solvers, measured
 SMALLER = "Count like units together ('count'), ask only for first-failure measures, or use `relia simulate`."
 
@@ -98,6 +98,8 @@ class _Explorer:
         self.kinds = [(system.rules, system.discrete), *((event.rules, True) for event in system.events)]
         self.failure = space.blocks_for([system.conditions.failed])
         self.memory = _memory()
+        least = 4 if space.volume <= graph.SMALL else 40  # a larger survey must also import scipy
+        self.deep = least + space.volume // FRONTIER_COST if space.volume <= SURVEY else -1
 
     def frames(self, codes: Array, lenient: bool = False) -> Iterator[tuple[Array, Array, Frame]]:
         """Slices of the states that are to be expanded: their positions in `codes`, their codes and values."""
@@ -134,14 +136,14 @@ class _Explorer:
 
     def survey(self, starts: Array) -> Array:
         """The reachable codes, from the moves of every code there is."""
-        codes = np.arange(self.space.volume)
+        codes, nothing = np.arange(self.space.volume), np.empty(0, np.int32)
         pairs = [
             (positions[rows], targets.astype(np.int32))
             for positions, part, frame in self.frames(codes, lenient=True)
             for rules, chances in self.kinds
             for rows, targets, _ in self.fire(rules, chances, frame, part)
         ]
-        source, target = map(np.concatenate, zip(*pairs))
+        source, target = map(np.concatenate, zip((nothing, nothing), *pairs))
         return graph.reachable(Moves(len(codes), source, target, np.empty((0, 0))), np.isin(codes, starts)).astype(
             np.int64
         )
@@ -155,8 +157,8 @@ class _Explorer:
         frontiers: list[Array] = []
         with progress.working("building states") as report:
             while (frontier := number.take_new()) is not None:
-                if len(frontiers) == DEEP and self.space.volume <= SURVEY:
-                    return self.expand(self.survey(starts))
+                if len(frontiers) == self.deep:
+                    return self.expand(self.survey(starts))  # a single frontier, this time checked
                 for positions, part, frame in self.frames(frontier):
                     for (rules, chances), found in zip(self.kinds, edges):
                         for rows, targets, weight in self.fire(rules, chances, frame, part):

@@ -27,9 +27,15 @@ def _adjacency(source: Array, target: Array, size: int) -> Any:
 
 
 def reachable(moves: Moves, start: Array) -> Array:
-    """The states that can be reached from those marked in `start`; for a large chain in breadth-first order."""
+    """The states that can be reached from those marked in `start`, in breadth-first order."""
     if moves.size <= SMALL:
-        return np.flatnonzero(_closure(moves)[start].any(0))
+        levels, seen = [np.flatnonzero(start)], start.copy()
+        joined = np.zeros((moves.size, moves.size), bool)
+        joined[moves.source, moves.target] = True
+        while len(levels[-1]):
+            levels.append(np.flatnonzero(joined[levels[-1]].any(0) & ~seen))
+            seen[levels[-1]] = True
+        return np.concatenate(levels)
     from scipy.sparse.csgraph import breadth_first_order
 
     first, root = np.flatnonzero(start), moves.size

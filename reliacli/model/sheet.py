@@ -136,11 +136,12 @@ def _find_header(
     for index, line in enumerate(lines[:HEADER_SEARCH]):
         if best and any(NUMERAL.fullmatch(cell) for cell in _split(line, best[1])):
             break
+        below = next((later for later in lines[index + 1 : index + HEADER_SEARCH] if later.strip()), "")
         for separator in reversed(SEPARATORS):
             cells = _split(line, separator)
             found = [names.get(standard(cell)[0]) for cell in cells]
             known = len(set(found) - {None})
-            fits = separator != " " or (len(cells) > 1 and None not in found)
+            fits = separator != " " or (len(cells) > 1 and None not in found and len(below.split()) == len(cells))
             if fits and any(set(form) <= set(found) for form in forms) and known >= most:
                 best, most = (index, separator), known
     return best

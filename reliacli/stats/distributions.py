@@ -136,7 +136,7 @@ def _gamma_tail_ratio(shape: float, x: Array) -> Array:
     rest = np.zeros_like(x)
     for k in range(60, 0, -1):
         rest = k * (k - shape) / (x + 2 * k + 1 - shape - rest)
-    return 1 / (x + 1 - shape - rest)
+    return x / (x + 1 - shape - rest)
 
 
 @dataclass(frozen=True)

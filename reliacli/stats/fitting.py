@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reliacli.errors import Unsolvable
-from reliacli.stats.distributions import FAMILIES
+from reliacli.stats.distributions import FAMILIES, quiet
 from reliacli.stats.sample import Array, Sample
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 FITTED = ("exponential", "weibull", "lognormal", "normal", "gamma")
 PILOT_RECORDS = 4000  # the search runs on this many failures and survivors; Newton's method finishes on all
-DIFFERENCE_STEP = 1e-5
+DIFFERENCE_STEP = 5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +36,9 @@ class Fit:
     def aic(self) -> float:
         return 2 * len(self.estimates) - 2 * self.log_likelihood
 
+    @quiet
     def _shifted(self, offsets: Array) -> Array:
-        return np.where(
-            _is_location(self.family), self.estimates + offsets, self.estimates * np.exp(np.minimum(offsets, 700))
-        )
+        return np.where(_is_location(self.family), self.estimates + offsets, self.estimates * np.exp(offsets))
 
     def _exact_quantile(self, level: Array) -> Array:
         """Chi-square limits of a rate. If the test ended on the clock, upper ones allow for one more failure."""

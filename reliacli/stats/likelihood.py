@@ -16,7 +16,7 @@ from scipy import special
 from reliacli.stats.distributions import LOG_ROOT_TWO_PI, Gamma, quiet
 from reliacli.stats.sample import Array, Sample
 
-SHAPE_STEP = 2e-5  # of the central difference for the gamma's shape, which has no closed form under censoring
+SHAPE_STEP = 1e-3  # of the five-point difference for the gamma's shape, which has no closed form under censoring
 
 
 @dataclass(frozen=True)
@@ -123,8 +123,8 @@ class Likelihood:
             pull = sign * np.exp(self._log_density(end[inside], shape)[0] - mass[inside]) * self.count[inside]
             along, outward = along + pull.sum(), outward + (pull * end[inside]).sum()
         if self.family == "gamma":
-            step = np.array([0, SHAPE_STEP])
-            second += ((self._rest(point + step)[2] - self._rest(point - step)[2]) * self.count).sum() / (
-                2 * SHAPE_STEP
+            near, far = (
+                self._rest(point + [0, h])[2] - self._rest(point - [0, h])[2] for h in (SHAPE_STEP, 2 * SHAPE_STEP)
             )
+            second += ((8 * near - far) * self.count).sum() / (12 * SHAPE_STEP)
         return np.array([-along * self.width / spread, second if self.family == "gamma" else -outward])[: len(point)]

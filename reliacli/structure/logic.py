@@ -57,7 +57,7 @@ class Logic:
         self.system, self.scope, self.counts = system, scope, counts
         self.manager = relibmss.BDD()
         self.true, self.false = self.manager.const(1), self.manager.const(0)
-        self.budget = budget
+        self.budget = min(budget, limits.DIAGRAM_NODES)
         self.first_unit = dict(zip(order, accumulate((counts[name] for name in order), initial=0)))
         self.units = sum(counts.values())
         # relibmss puts the variable declared last at the root.

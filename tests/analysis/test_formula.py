@@ -1,0 +1,89 @@
+import math
+
+import pytest
+import sympy
+from oracles import MODELS, UNIT, close
+
+from reliacli.analysis import algebra, tasks
+
+PAIR = MODELS / "notes-like-units.yaml"
+WITHIN = tasks.within
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(monkeypatch):
+    """Starting a process and importing sympy for each test would take a minute in all."""
+    monkeypatch.setattr(tasks, "within", lambda _seconds, function, *args: function(*args))
+
+
+def same(text, expected):
+    def parsed(written):
+        return sympy.sympify(written.replace("lambda", "lam"), {name: sympy.Symbol(name) for name in "ABCDE"})
+
+    return sympy.simplify(parsed(text) - parsed(expected)) == 0
+
+
+def test_the_textbook_forms(relia):
+    assert relia("formula", UNIT, "-m availability,mttf").text("formula") == ["mu/(lambda + mu)", "1/lambda"]
+    assert relia("formula", PAIR, "-m mttf").text("formula") == ["(3*lambda + mu)/(2*lambda**2)"]
+    assert relia("formula", UNIT, "--states --set mu=3").text("formula") == ["3/(lambda + 3)", "lambda/(lambda + 3)"]
+    assert same(
+        relia("formula", UNIT, "-m availability --laplace").text("formula")[0], "(s + mu)/(s*(s + lambda + mu))"
+    )
+
+
+def test_the_bridge_polynomial(relia):
+    expected = "A*B + D*E + A*C*E + B*C*D - A*B*D*E - A*B*C*E - A*B*C*D - A*C*D*E - B*C*D*E + 2*A*B*C*D*E"
+    assert same(relia("formula", MODELS / "notes-bridge.yaml").text("formula")[0], expected)
+
+
+def test_rules_and_dependent_components(relia):
+    model = "parameters: {a: 1, b: 2}\ncomponents: {u: {count: 2, active: 1, failure_rate: a, repair_rate: b}}\ncrews: 1\nup: u\n"
+    mttf, availability = relia("formula", model, "-m mttf,availability").text("formula")
+    assert same(mttf, "(2*a + b)/a**2") and same(availability, "b*(a + b)/(a**2 + a*b + b**2)")
+
+
+def test_a_symbol_whose_value_is_zero_still_counts(relia):
+    model = "parameters: {a: 0}\ndown: [y]\ntransitions: {x -> y: a, y -> x: 1}\n"
+    assert relia("formula", model, "-m availability").text("formula") == ["1/(a + 1)"]
+
+
+def test_repeated_roots(relia):
+    model = "parameters: {a: 2}\ndown: [w]\ntransitions: {x -> y: a, y -> z: a, z -> w: a}\n"
+    assert same(relia("formula", model, "-m reliability").text("formula")[0], "(1 + a*t + a**2*t**2/2)*exp(-a*t)")
+    assert same(
+        relia("formula", model, "-m reliability --keep none").text("formula")[0], "(1 + 2*t + 2*t**2)*exp(-2*t)"
+    )
+
+
+def test_python_output_runs_and_matches_the_engine(relia):
+    names = {}
+    exec(relia.raw("formula", PAIR, "-m reliability --format python").out, names)
+    assert [names["reliability_t"](t=700, lambda_=0.01, mu=0.5)] == close(
+        relia("solve", PAIR, "-m reliability --t 700")["reliability"]
+    )
+    source = relia.raw(
+        "formula", MODELS / "pandey-kalra.yaml", "-m availability --time --keep none --format python"
+    ).out
+    exec(source, names)
+    assert "sin(" in source and [names["availability_t"](7)] == close([0.41588909894107673], 1e-10)
+
+
+def test_a_damped_oscillation_in_symbols(relia):
+    names, model = {}, "parameters: {a: 1}\nup: [x]\ntransitions: {x -> y: a, y -> z: a, z -> x: a}\n"
+    exec(relia.raw("formula", model, "-m availability --time --format python").out, names)
+    assert [names["availability_t"](t=1, a=2)] == close([(1 + 2 * math.exp(-3) * math.cos(math.sqrt(3))) / 3])
+
+
+def test_latex(relia):
+    assert r"\frac{\mu}{\lambda + \mu}" in relia.raw("formula", UNIT, "--format latex").out
+
+
+def test_a_wrong_formula_is_never_shown(relia, monkeypatch):
+    monkeypatch.setattr(algebra, "tidy", lambda term: term * sympy.Rational(1000001, 1000000))
+    assert relia("formula", UNIT, "-m mttf").refused("does not agree")
+
+
+def test_algebra_is_stopped_on_time(relia, monkeypatch):
+    monkeypatch.setattr(tasks, "within", WITHIN)
+    assert relia("formula", MODELS / "temraz.yaml", "--timeout 0.5").refused("within 0.5 s", "--keep")

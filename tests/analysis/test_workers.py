@@ -1,0 +1,84 @@
+"""Results are identical here, in local processes, and on a real Dask cluster on loopback."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from oracles import MODELS, UNIT
+
+SWEEP = ("solve", MODELS / "standby-pumps.yaml", "--t 100,inf --sweep pumps=2:31:1 --sweep crews=1,2")
+RUNS = ("simulate", MODELS / "wearing-bearings.yaml", "--t 500,2000 --runs 40000 --seed 5")
+
+
+@pytest.mark.parametrize("command", [SWEEP, RUNS])
+def test_jobs_change_nothing(relia, command):
+    assert relia(*command, "--jobs 2").rows == relia(*command).rows
+
+
+def test_an_error_in_a_worker_keeps_its_message(relia):
+    assert relia("solve", UNIT, "--sweep mu=1,2,-1 --jobs 2").refused("unit.yaml", "negative", "mu = -1")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def start(role, *arguments):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            role,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        started.append(
+            subprocess.Popen(
+                [*command, "--scheduler-file", contact, *arguments], cwd=tmp_path, stderr=subprocess.DEVNULL
+            )
+        )
+
+    started, contact = [], tmp_path / "scheduler.json"
+    try:
+        start("scheduler", "--port", "0")
+        for name in ("kept", "lost"):
+            start("worker", "--nthreads", "2", "--no-nanny", "--name", name)
+        for _ in range(600):
+            if contact.exists() and contact.read_text().endswith("}"):
+                break
+            time.sleep(0.1)
+        yield json.loads(Path(contact).read_text())["address"], started[-1]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_midway(relia, cluster):
+    from distributed import Client
+
+    (address, victim), struck = cluster, []
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+
+        def strike():
+            for _ in range(3000):
+                if client.processing(["lost"]).popitem()[1]:
+                    struck.append(victim.kill())
+                    return
+                time.sleep(0.01)
+
+        killer = threading.Thread(target=strike)
+        killer.start()
+        remote = relia(*SWEEP, "--scheduler", address)
+        killer.join()
+    assert struck and remote.rows == relia(*SWEEP).rows
+    assert relia(*RUNS, "--scheduler", address).rows == relia(*RUNS).rows
+    diagram = ("solve", MODELS / "notes-voting.yaml", "--sweep r=0.1:0.9:0.1")
+    assert relia(*diagram, "--scheduler", address).rows == relia(*diagram).rows
+    assert relia("solve", UNIT, "--sweep mu=1,-1 --scheduler", address).refused("negative")

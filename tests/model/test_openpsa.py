@@ -1,0 +1,75 @@
+import math
+from pathlib import Path
+
+import pytest
+from oracles import close
+
+TREE = """<?xml version="1.0"?>
+<opsa-mef>
+<define-fault-tree name="cooling">
+<define-gate name="top"><label>No cooling</label>
+<or><gate name="vote"/><and><house-event name="night"/><not><basic-event name="a"/></not><event name="pump-1"/></and></or>
+</define-gate>
+<define-gate name="vote"><atleast min="2"><basic-event name="a"/><basic-event name="b"/>
+<xor><basic-event name="a"/><basic-event name="c"/></xor></atleast></define-gate>
+</define-fault-tree>
+<model-data>
+<define-house-event name="night"><constant value="false"/></define-house-event>
+<define-parameter name="q"><float value="0.1"/></define-parameter>
+<define-basic-event name="a"><parameter name="q"/></define-basic-event>
+<define-basic-event name="b"><mul><parameter name="q"/><int value="2"/></mul></define-basic-event>
+<define-basic-event name="c"><exponential><float value="1e-3"/><float value="100"/></exponential></define-basic-event>
+<define-basic-event name="pump-1"><exponential><float value="0.01"/><system-mission-time/></exponential></define-basic-event>
+</model-data>
+</opsa-mef>
+"""
+C = -math.expm1(-0.1)
+VOTE = 0.1 * (1 - 0.8 * C) + 0.9 * 0.2 * C
+
+
+def solve(relia, text, options="", name="tree.xml"):
+    Path("tree.xml").write_text(text)
+    return relia("solve", name, "-m unavailability", options)
+
+
+def test_a_tree_with_every_element(relia):
+    result = solve(relia, TREE, "--t 50 --sweep night=0,1")
+    assert result["unavailability"] == close([VOTE, VOTE + 0.9 * (1 - 0.2 * C) * -math.expm1(-0.5)])
+
+
+def test_another_gate_as_the_top(relia):
+    two = TREE.replace('<gate name="vote"/>', "")
+    assert solve(relia, two).refused("2 top gates", "tree.xml#top")
+    assert solve(relia, two, name="tree.xml#vote")["unavailability"] == close([VOTE])
+
+
+def test_a_very_deep_tree(relia):
+    gates = "".join(
+        f'<define-gate name="g{i}"><or><basic-event name="e{i}"/><gate name="g{i + 1}"/></or></define-gate>'
+        for i in range(2000)
+    )
+    events = "".join(
+        f'<define-basic-event name="e{i}"><float value="1e-20"/></define-basic-event>' for i in range(2000)
+    )
+    text = f'<opsa-mef>{gates}<define-gate name="g2000"><constant value="false"/></define-gate>{events}</opsa-mef>'
+    assert solve(relia, text)["unavailability"] == close([2e-17])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("<model-data>", '<define-CCF-group name="x" model="MGL"/><model-data>', ["tree.xml:10", "<define-CCF-group>"]),
+        ('<float value="0.1"/>', "<lognormal-deviate/>", ["tree.xml:12", "<lognormal-deviate>"]),
+        ("xor>", "imply>", ["<imply>"]),
+        ('name="q">', 'name="q" unit="years-1">', ["years-1"]),
+        ('<gate name="vote"/>', '<gate name="vot"/>', ["tree.xml:5", "undefined gate 'vot'", "'vote'"]),
+        ('<basic-event name="b"/>', '<gate name="top"/>', ["circular gates"]),
+        ('min="2"', 'min="4"', ["4 of 3"]),
+        ('value="0.1"', 'value="1.1"', ["tree.xml:13", "outside [0, 1]"]),
+        ('<define-basic-event name="b">', '<define-basic-event name="a">', ["defined twice"]),
+        ("</or>", "", ["not valid XML"]),
+        ("<opsa-mef>", '<!DOCTYPE x [<!ENTITY e SYSTEM "beside.txt">]><opsa-mef>', ["DOCTYPE"]),
+    ],
+)
+def test_what_would_change_the_answer_is_refused(relia, old, new, words):
+    assert old in TREE and solve(relia, TREE.replace(old, new)).refused(*words)
