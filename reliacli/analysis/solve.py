@@ -52,6 +52,8 @@ def doubts(name: str, figure: Figure) -> list[str]:
         found.append(f"{name} is shown as 0 where it is below {UNDERFLOW:g}, the range of floating point")
     if (vague := (error >= 1e10 * UNDERFLOW) & (error > 5e-4 * np.abs(value))).any():
         found.append(f"{name} has fewer than three certain digits in places (error up to {error[vague].max():.1g})")
+    elif (loose := (error > 1e-6) & (np.abs(value) <= 1)).any():
+        found.append(f"{name} is shown with fewer digits where its error may reach {error[loose].max():.1g}")
     return found
 
 

@@ -33,17 +33,26 @@ class Piecewise(NamedTuple):
         position = np.clip((times - self.edges[panel]) / np.diff(self.edges)[panel], 0, 1)
         return np.einsum("ta,tam->tm", basis(position, series.shape[1]), series[panel])
 
+    def _level(self, times: Array) -> Array:
+        """On an edge with no jump, the panel that ends there is used: the next may start with a singularity."""
+        values = self._evaluate(self.series, times)
+        edge = self.edges.searchsorted(times * NUDGE, "right") - 1
+        on_edge = np.flatnonzero((edge > 0) & (edge < len(self.series)) & (times <= self.edges[edge] * NUDGE))
+        before, doubt = self.series[edge[on_edge] - 1].sum(1), 20 * np.abs(self.series[edge[on_edge], -2:]).sum(1)
+        values[on_edge] = np.where(np.abs(values[on_edge] - before) <= doubt, before, values[on_edge])
+        return values
+
     def slope(self, times: Array) -> Array:
         slopes = legendre.legder(self.series, axis=1) * 2 / np.diff(self.edges)[:, None, None]
         return np.where(times[:, None] > self.edges[-1], 0.0, self._evaluate(slopes, times))
 
     def at(self, times: Array) -> Array:
-        values = np.where(self.counting, self.slope(times), self._evaluate(self.series, times))
+        values = np.where(self.counting, self.slope(times), self._level(times))
         return np.where(times[:, None] > self.edges[-1], self.limits, values)
 
     def total(self, times: Array) -> Array:
         widths = np.diff(self.edges)[:, None]
         primitive = legendre.legint(self.series, lbnd=-1, axis=1) * widths[..., None] / 2
         primitive[1:, 0] += np.cumsum(self.series[:-1, 0] * widths[:-1], axis=0)
-        totals = np.where(self.counting, self._evaluate(self.series, times), self._evaluate(primitive, times))
+        totals = np.where(self.counting, self._level(times), self._evaluate(primitive, times))
         return totals + np.maximum(times - self.edges[-1], 0)[:, None] * self.limits

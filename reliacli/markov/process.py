@@ -21,7 +21,8 @@ SMALL = 500  # states up to which dense matrices are always used, and figures ar
 MEDIUM = 2000  # ... and up to which they are the first choice when stepping does not settle
 LARGEST_DENSE = 5000
 CELLS = 4_000_000  # of the vectors held at once
-PATIENCE = 1e10  # transitions visited, some twenty seconds, before another method is tried
+PATIENCE = 2e9  # transitions visited, a few seconds, before another method is tried ...
+LEAST_STEPS = 4000  # ... but at least so many steps, a fraction of what the resolvent would cost
 MOST_WORK = 3e12
 MOST_STEPS = 5e6  # rounding errors add up over the steps
 
@@ -117,8 +118,8 @@ class Process:
         size = self.chain.size
         walk = Pass(self.chain, weights, times.max(), lambda: self.limit)
         dense_work = size**3 * (15 + math.log2(walk.load + 1)) / 50
-        patience = min(PATIENCE, dense_work) / walk.step_cost
-        if not walk.run(MOST_STEPS if walk.load < 3 * patience else patience):
+        patience = min(max(PATIENCE / walk.step_cost, LEAST_STEPS), dense_work / walk.step_cost)
+        if not walk.run(MOST_STEPS if walk.load < 5 * patience else patience):
             if size <= MEDIUM:
                 return None
             early = times * walk.pace < patience / 2

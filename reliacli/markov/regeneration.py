@@ -63,10 +63,11 @@ class Regeneration:
         else:
             yield partial(sweeps, 150)
             self._pin(self._wells())
-            yield from (partial(sweeps, most) for most in (300, 1000, 5000))
+            yield partial(sweeps, 600)
         if widest <= NARROW:
             self._pin(self._wells())
             yield from [factorise] * 5
+        yield from (partial(sweeps, most) for most in (1000, 5000, 25_000))
 
     def _pin(self, states: Array) -> None:
         """New pins go first, where elimination copes best with their being far likelier than the rest."""

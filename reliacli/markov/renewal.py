@@ -11,20 +11,19 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import bsr_array, eye_array
-from scipy.sparse.linalg import splu
 
 from reliacli import progress
 from reliacli.errors import Unsolvable
+from reliacli.markov.breaks import SAME, Breaks
 from reliacli.markov.chain import Array, Watch
 from reliacli.markov.piecewise import Piecewise, basis
 from reliacli.markov.race import Race
 from reliacli.stats import quadrature
 from reliacli.stats.quadrature import gauss
 
-MOST_ATTEMPTS = 20_000
-MOST_CELLS = 400_000  # of quadrature, over all panels: about a minute
-MOST_BREAKS = 20_000
+MOST_CELLS = 2_000_000  # of quadrature, over all panels: a few minutes
+DENSE = 24  # states
+WARY = 40  # once a break has spoilt a panel, so many more get an edge without being put to the test
 FLOOR = 1e-22  # of a quantity's peak: smaller values are followed to that absolute accuracy only
 
 
@@ -33,25 +32,35 @@ class Precision(NamedTuple):
     tolerance: float
 
 
-COARSE, FINE = Precision(9, 2e-8), Precision(11, 5e-10)
+COARSE, FINE = Precision(8, 1e-7), Precision(10, 2e-9)
 
 
-def _breaks(corners: Array, horizon: float) -> tuple[Array, Array]:
-    """Sums of corner times, where V may not be smooth, and how many terms each has."""
-    times, terms, latest = [np.empty(0)], [np.empty(0)], np.zeros(1)
-    while len(corners) and len(latest) and len(terms) < 3000 and sum(map(len, times)) < MOST_BREAKS:
-        latest = np.unique(latest[:, None] + corners)
-        latest = latest[(latest <= horizon) & (np.diff(latest, prepend=0) > 1e-12 * latest)]
-        times.append(latest)
-        terms.append(np.full(len(latest), len(terms)))
-    order = np.argsort(np.concatenate(times), kind="stable")
-    return np.concatenate(times)[order], np.concatenate(terms)[order]
+def _solve_blocks(race: Race, within: Array, known: Array) -> Array:
+    """Solve x = known + kernel @ x, where `within` holds the kernel's block for each move."""
+    order = within.shape[-1]
+    if race.size <= DENSE:
+        blocks = np.zeros((race.size, race.size, order, order))
+        np.add.at(blocks, (race.source, race.target), within)
+        matrix = np.eye(race.size * order) - blocks.transpose(0, 2, 1, 3).reshape(race.size * order, -1)
+        solve = np.linalg.inv(matrix).__matmul__
+    else:
+        from scipy.sparse import bsr_array, eye_array
+        from scipy.sparse.linalg import splu
+
+        by_source = np.argsort(race.source, kind="stable")
+        pointers = np.append(0, np.cumsum(np.bincount(race.source, minlength=race.size)))
+        kernel = bsr_array((within[by_source], race.target[by_source], pointers), shape=(race.size * order,) * 2)
+        matrix = (eye_array(race.size * order) - kernel.tocsr()).tocsc()
+        solve = splu(matrix).solve
+    right = known.reshape(race.size * order, -1)
+    series = solve(right)
+    return (series + solve(right - matrix @ series)).reshape(known.shape)  # refinement makes small entries accurate too
 
 
 class Renewal:
     """For a watch on leaving a set, V is the mean number of exits so far."""
 
-    def __init__(self, race: Race, watches: list[Watch], earliest: float, precision: Precision) -> None:
+    def __init__(self, race: Race, watches: list[Watch], times: Array, precision: Precision) -> None:
         self.race, (self.order, self.tolerance) = race, precision
         sets = [np.reshape(watch.states, -1) for watch in watches]
         self.leaving = np.array([watch.leaving for watch in watches])
@@ -59,7 +68,7 @@ class Renewal:
         self.counted = np.array([(x[race.source] > 0) & (x[race.target] == 0) for x in sets]).T * self.leaving
         medians = race.outlived(0.5)
         self.shortest = medians[medians > 0].min()
-        self.resolution = min(self.shortest, earliest)
+        self.times = np.unique(times)
         self.atoms = list(race.atoms)
         self.cuts = self._kernel_cuts()
         self.edges = np.zeros(1)
@@ -71,7 +80,7 @@ class Renewal:
         race, start, end = self.race, self.shortest / 4, self.race.outlived(1e-45).max()
         marks = np.append(race.sharp_marks(), [start, end])
         edges, masses = quadrature.integrate(lambda u: race.curves(u)[1], quadrature.graded(marks[marks <= end]))
-        tiny = 1e-13 * self.resolution
+        tiny = 1e-13 * min(self.shortest, self.times[0])
         if edges[1] >= tiny:
             lowest = min(edges[1], start / 16)
             return np.union1d(quadrature.graded(np.array([lowest, start / 16])), edges[edges >= start / 16])
@@ -88,16 +97,25 @@ class Renewal:
         new = basis(np.minimum(nodes / length, 1), self.order) * weights[..., None]
         return np.swapaxes(new, -1, -2) @ old * ((2 * np.arange(self.order) + 1) / length)[:, None]
 
-    def _cells(self, offsets: Array, widths: Array, length: float) -> tuple[Array, Array, Array]:
-        """Intervals of lag on which both a panel's overlap and the densities are smooth, and their panels."""
+    def _pieces(self, offsets: Array, widths: Array, length: float) -> tuple[Array, Array, Array]:
+        """Intervals of lag on which a panel's overlap is one polynomial, and their panels."""
         turns = np.sort(np.array([offsets - widths, offsets, offsets - widths + length, offsets + length]), axis=0)
         turns = np.clip(turns, self.cuts[0], self.cuts[-1])
         low, high, panel = turns[:-1].ravel(), turns[1:].ravel(), np.tile(np.arange(len(offsets)), 3)
-        low, high, panel = low[high > low], high[high > low], panel[high > low]
+        return low[high > low], high[high > low], panel[high > low]
+
+    def _weights(self, low: Array, high: Array) -> Array:
+        """For each piece and move, the weights that integrate density times a polynomial from its Gauss values."""
         first, last = self.cuts.searchsorted(low, "right") - 1, self.cuts.searchsorted(high, "left")
-        piece = np.repeat(np.arange(len(low)), last - first)
-        cut = first[piece] + np.arange(len(piece)) - np.repeat(np.cumsum(last - first) - (last - first), last - first)
-        return np.maximum(low[piece], self.cuts[cut]), np.minimum(high[piece], self.cuts[cut + 1]), panel[piece]
+        piece, starts = np.repeat(np.arange(len(low)), last - first), np.cumsum(last - first) - (last - first)
+        cut = first[piece] + np.arange(len(piece)) - starts[piece]
+        self.cells += len(piece)
+        lags, weights = gauss(
+            np.maximum(low[piece], self.cuts[cut]), np.minimum(high[piece], self.cuts[cut + 1]), 2 * self.order
+        )
+        density = self.race.curves(lags.ravel())[1].reshape(-1, *lags.shape) * weights
+        shares = quadrature.lagrange((lags - low[piece, None]) / (high - low)[piece, None], 2 * self.order)
+        return np.add.reduceat(density.transpose(1, 0, 2) @ shares, starts)
 
     def _forcing(self, begin: float, length: float) -> Array:
         inner = self.cuts[(self.cuts > begin) & (self.cuts < begin + length)] - begin
@@ -119,69 +137,65 @@ class Renewal:
             arriving[moves] += (weights[past] @ values).sum(0) + weights[..., :1].sum(0) * self.counted[moves, None]
             within[moves] += weights[~past].sum(0)
 
-        low, high, panels = self._cells(offsets, widths, length)
-        self.cells += len(low)
-        stride = max(1, min(400, 2_000_000 // within.size))
+        low, high, panels = self._pieces(offsets, widths, length)
+        self.cells += 30  # the rest of the work on a panel
+        stride = max(1, min(100, 1_000_000 // within.size))
         for part in (slice(first, first + stride) for first in range(0, len(low), stride)):
-            lags, weights = gauss(low[part], high[part], 2 * order - 2)
-            density = race.curves(lags.ravel())[1].reshape(-1, *lags.shape) * weights
+            lags = gauss(low[part], high[part], 2 * order)[0]
             overlap = self._overlap(lags, offsets[panels[part], None], widths[panels[part], None], length)
-            summed = density.transpose(1, 0, 2) @ overlap.reshape(*lags.shape, -1)
+            summed = self._weights(low[part], high[part]) @ overlap.reshape(*lags.shape, -1)
             add(slice(None), panels[part], summed.reshape(*summed.shape[:2], order, order))
         for edge, lag, mass in self.atoms:
             shared = np.minimum(lag - offsets + widths, length) - np.maximum(lag - offsets, 0)
             hit = np.flatnonzero(shared > min(1e-13 * end, 1e-6 * length))  # less is only rounding of the edges
-            add(np.array([edge]), hit, mass * self._overlap(np.array(lag), offsets[hit], widths[hit], length)[:, None])
+            if len(hit):
+                add(
+                    np.array([edge]),
+                    hit,
+                    mass * self._overlap(np.array(lag), offsets[hit], widths[hit], length)[:, None],
+                )
         known = self._forcing(begin, length)
         np.add.at(known, race.source, arriving)
-        by_source = np.argsort(race.source, kind="stable")
-        pointers = np.append(0, np.cumsum(np.bincount(race.source, minlength=race.size)))
-        kernel = bsr_array((within[by_source], race.target[by_source], pointers), shape=(race.size * order,) * 2)
-        matrix, right = (eye_array(race.size * order) - kernel.tocsr()).tocsc(), known.reshape(race.size * order, -1)
-        solver = splu(matrix)
-        series = solver.solve(right)
-        series += solver.solve(right - matrix @ series)  # refinement makes small entries accurate too
-        return series.reshape(known.shape)
+        return _solve_blocks(race, within, known)
 
     def _roughness(self, series: Array, length: float, peak: Array) -> float:
-        """The size of the last terms, in units of what is allowed."""
+        """The size of the last terms, in units of what is allowed.
+
+        A panel that is short beside the clocks, and far from any time asked for, has little weight in the result.
+        """
+        later = self.times[self.times > self.edges[-1] * (1 + SAME)]
+        weight = min(1, length / min(self.shortest, later[0] - self.edges[-1] if len(later) else np.inf))
         scale = np.maximum(np.abs(series).max(1), FLOOR * peak + 1e-290)
-        allowed = self.tolerance * max(1, self.resolution / length) + 2e-15 * length / self.shortest
+        allowed = self.tolerance / weight + 1e-14 * length / self.shortest
         return float((np.abs(series[:, -2:]).max(1) / scale).max() / allowed)
 
-    def solve(self, initial: Array, horizon: float, limits: Array) -> Piecewise:
-        """The watched values up to `horizon`. `limits` are their long-run values."""
-        horizon *= 1.001
-        breaks, terms = _breaks(self.race.corners, horizon)
-        peak, length, calm_since = self.held.max(0), self.shortest / 2, np.inf
-        memory = self.race.outlived(1e-12).sum()
+    def solve(self, initial: Array, limits: Array) -> Piecewise:
+        """The watched values up to the last time. `limits` are their long-run values."""
+        horizon, breaks, memory = self.times[-1] * 1.001, Breaks(self.race), self.race.outlived(1e-12).sum()
+        peak, length, calm_since, wary = self.held.max(0), self.shortest / 2, np.inf, WARY
         with progress.working("solving the renewal equations", horizon) as report:
-            for _ in range(MOST_ATTEMPTS):
+            while self.cells < MOST_CELLS:
                 begin = self.edges[-1]
                 if begin >= horizon or (begin > max(2 * calm_since, memory) and horizon > 20 * begin):
                     return Piecewise(self.edges, np.einsum("i,piam->pam", initial, self.series), self.leaving, limits)
-                if self.cells > MOST_CELLS:
-                    break
-                end = min(begin + length, horizon)
-                inside = slice(breaks.searchsorted(begin * (1 + 1e-12), "right"), breaks.searchsorted(end * (1 + 1e-4)))
-                if (early := breaks[inside][terms[inside] <= 2]).size:
-                    end = early[0]
+                ahead = breaks.between(begin, begin + length * 1.05)
+                stop = next((time for time, degree in ahead if wary and degree <= 3), None)
+                end = stop or (ahead[-1][0] if ahead and ahead[-1][0] >= begin + 0.95 * length else begin + length)
                 series = self._panel(end)
                 roughness = self._roughness(series, end - begin, peak)
-                if roughness > 1 and (within := breaks[inside] < end * (1 - 1e-12)).any():
-                    length = breaks[inside][within][terms[inside][within].argmin()] - begin
-                    terms[np.abs(breaks - begin - length) <= 1e-12 * end] = 0  # now known to matter
-                    continue
                 factor = 0.8 * max(roughness, 1e-9) ** (-1 / self.order)
-                if not roughness <= 1 and end - begin > 1e-11 * end:
+                if roughness <= 1 or end - begin < 1e-11 * end:
+                    length = max((end - begin) * min(max(factor, 1), 4), length if stop else 0)
+                    wary -= stop is not None
+                    self.edges, self.series = np.append(self.edges, end), np.concatenate([self.series, series[None]])
+                    peak = np.maximum(peak, np.abs(series).max((0, 1)))
+                    calm_since = min(calm_since, begin) if self._is_calm(initial, limits, peak) else np.inf
+                    report(end)
+                elif inside := [(degree, time) for time, degree in ahead if time < end]:
+                    length, wary = min(inside)[1] - begin, WARY
+                else:
                     length = (end - begin) * min(max(factor, 0.1), 0.5)
-                    continue
-                length = max((end - begin) * min(max(factor, 1), 4), length if early.size else 0)
-                self.edges, self.series = np.append(self.edges, end), np.concatenate([self.series, series[None]])
-                peak = np.maximum(peak, np.abs(series).max((0, 1)))
-                calm_since = min(calm_since, begin) if self._is_calm(initial, limits, peak) else np.inf
-                report(end)
-        remedy = "Ask for earlier times, or use `relia simulate`."
+        remedy = "Ask for earlier times or the long run, or use `relia simulate`."
         raise Unsolvable(
             f"the solution still changes too sharply at t = {self.edges[-1]:g} to be followed", remedy=remedy
         )

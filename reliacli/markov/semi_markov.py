@@ -75,7 +75,7 @@ class SemiMarkovProcess(Process):
         limits = np.array([self.long_run.of(watch)[0] for watch in watches])
         times = times[times > 0] if times.any() else np.ones(1)
         fine, coarse = (
-            Renewal(self.race, watches, times.min(), precision).solve(self.chain.initial[0], times.max(), limits)
+            Renewal(self.race, watches, times, precision).solve(self.chain.initial[0], limits)
             for precision in (FINE, COARSE)
         )
         return fine, coarse

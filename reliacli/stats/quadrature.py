@@ -34,6 +34,14 @@ def gauss(left: Array, right: Array, points: int) -> tuple[Array, Array]:
     return left[..., None] + width * nodes, width * weights
 
 
+def lagrange(positions: Array, points: int) -> Array:
+    """The share of each Gauss node in the interpolant at positions in [0, 1], along a new last axis."""
+    nodes, weights = _legendre_rule(points)
+    gaps = positions[..., None] - nodes
+    shares = (-1) ** np.arange(points) * np.sqrt(nodes * (1 - nodes) * weights) / np.where(gaps == 0, 1e-200, gaps)
+    return shares / shares.sum(-1, keepdims=True)
+
+
 def graded(marks: Array) -> Array:
     """Edges from 0 through the marks, none of them more than four times the one before."""
     marks = np.unique(marks[marks > 0])

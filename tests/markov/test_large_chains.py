@@ -66,7 +66,7 @@ def test_slow_modes_get_pins_of_their_own(relia, monkeypatch):
 
 
 def test_a_chain_that_never_settles_changes_method(relia, monkeypatch):
-    monkeypatch.setattr(process, "PATIENCE", 2e7)
+    monkeypatch.setattr(process, "PATIENCE", 0)
     monkeypatch.setattr(process, "MEDIUM", 0)
     monkeypatch.setattr(process, "LARGEST_DENSE", 0)
     pairs, times = SLOW_AND_FAST[:10], ["2", "4e6", "1e7"]

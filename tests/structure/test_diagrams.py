@@ -223,8 +223,8 @@ def test_repairable_cut_sets_and_the_textbook(relia):
 
 
 def test_a_diagram_past_its_limit_is_refused(relia, monkeypatch):
-    monkeypatch.setattr(limits, "DIAGRAM_NODES", 2000)
-    assert relia("solve", MODELS / "ieee-rts.yaml", "-m unavailability").refused("over 2,000 nodes")
+    monkeypatch.setattr(limits, "DIAGRAM_NODES", 500)
+    assert relia("solve", MODELS / "ieee-rts.yaml", "-m unavailability").refused("over 500 nodes")
 
 
 @pytest.mark.parametrize(
