@@ -95,12 +95,16 @@ class _Probe:
         """And its error."""
         size = abs(centre)
         ladders = [(size / 16, 6, True), (size / 2, 24, True), (size * 2**40, 70, False), (-size / 2, 40, False)]
+        if self.base.error.any():  # each value is slow and has some eight digits: few steps, and long ones
+            ladders = [(size / 4, 5, True), (-size / 4, 7, False)] if centre else [(Decimal(1), 30, False)]
+        elif not centre:
+            ladders = [(Decimal(2**30), 170, False)]
         best = np.nan, np.inf
-        for largest, rungs, central in ladders if centre else [(Decimal(2**30), 170, False)]:
+        for largest, rungs, central in ladders:
             slope, error = self.slope(name, centre, largest, rungs, central)
             if error < best[1] and not abs(slope - best[0]) > 4 * (error + best[1]):
                 best = slope, error
-            if best[1] <= GOAL * abs(best[0]):
+            if best[1] <= GOAL * abs(best[0]) or (self.base.error.any() and np.isfinite(best[1])):
                 break
         return best
 

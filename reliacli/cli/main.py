@@ -5,6 +5,7 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 # Importing a module of commands registers them; the help lists them in this order.
 from reliacli.cli import models, data, files, verify  # noqa: F401  # isort: skip
@@ -34,7 +35,20 @@ def _report(problem: ReliaError) -> int:
     return problem.exit_code
 
 
+def _keep_freed_memory() -> None:
+    """glibc hands each large temporary array back to the system, and paying for it again costs up to a third."""
+    if sys.platform == "linux":
+        import ctypes
+
+        trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+        with suppress(AttributeError, OSError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(trim_threshold, 64 << 20)
+            mallopt(mmap_threshold, 16 << 20)
+
+
 def main() -> None:
+    _keep_freed_memory()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -11,7 +11,7 @@ from reliacli import limits
 from reliacli.cli.application import TABLE_COMMANDS, Result, app, command
 from reliacli.cli.files import FILES
 from reliacli.cli.options import Digits, FormatName, Presentation, called, option
-from reliacli.errors import ReliaError, Unmet, suggest
+from reliacli.errors import ReliaError, Unmet, require_extra, suggest
 from reliacli.table import Table
 
 if TYPE_CHECKING:
@@ -76,12 +76,17 @@ def _model_files(paths: list[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _write(tables: dict[str, tuple[Table, bool]], folder: Path, name: str | None, digits: int | None) -> None:
+def _write(tables: dict[str, tuple[Table, bool]], folder: Path, name: str | None, digits: int | None) -> list[str]:
+    """Returns warnings."""
     from reliacli.output import files, formats, plots
 
     writer = formats.chosen(name or "csv", None)
+    notes = []
     if any(has_figure for _, has_figure in tables.values()):
-        plots.check(Path("figure.png"))
+        try:
+            require_extra("matplotlib", "plot", "drawing the figures")
+        except ReliaError as problem:
+            notes.append(problem.message)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as problem:
@@ -89,9 +94,10 @@ def _write(tables: dict[str, tuple[Table, bool]], folder: Path, name: str | None
     for stem, (table, has_figure) in tables.items():
         with files.replacing(folder / f"{stem}{writer.suffixes[0]}", follow_links=False) as stream:
             writer.write(table, stream, digits)  # type: ignore[arg-type]
-        if has_figure:
+        if has_figure and not notes:
             with files.replacing(folder / f"{stem}.png", binary=True, follow_links=False) as stream:
                 plots.draw(table, stream, ".png")
+    return notes
 
 
 @command(FILES, "verify models/ -o tables/")
@@ -128,7 +134,7 @@ def verify(
                 f"no tables in {', '.join(paths)}", remedy="Add some under 'tables'; `relia new unit` shows how."
             )
         if folder is not None:
-            _write(tables, folder, format, digits)
+            notes += _write(tables, folder, format, digits)
         return Result(verify.report(rows, notes))
 
     present(answer, Presentation(format, digits=digits), None)

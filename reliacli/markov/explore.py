@@ -17,23 +17,23 @@ from reliacli.markov import graph
 from reliacli.markov.chain import Array, Chain, Moves
 from reliacli.markov.listed import calendar
 from reliacli.markov.space import Frame, Space
+from reliacli.markov.survey import FIRST_BOX, survey
 from reliacli.model.arithmetic import SLACK
 from reliacli.model.definition import Rule
 from reliacli.model.scope import PROBABILITY, RATE
 
 SLICE = 1 << 15  # states evaluated together; their arrays stay in the processor's cache
 TABLE = 1 << 27  # codes up to which a plain array maps them to state numbers
-FRONTIER_COST = 3000  # the fixed cost of a frontier, in states
-SURVEY = 1 << 24  # codes, up to which all can be tried at once when the frontiers have cost as much
-BYTES_PER_MOVE, BYTES_PER_STATE = 60, 200  # peak use of the solvers, measured
+FRONTIER_COST = 3000  # the fixed cost of a frontier, in states; a survey is made once they have cost as much
+BYTES_PER_MOVE, BYTES_PER_STATE = 60, 200  # about the peak use of the solvers
 SMALLER = "Count like units together ('count'), ask only for first-failure measures, or use `relia simulate`."
 
 
-def too_many_states(count: float, most: int, exact: bool = True) -> Unsolvable:
-    size = f"{'' if exact else 'over '}{count:,}" if count < 1e18 else "over 1e18"
-    return Unsolvable(
-        f"the chain has {size} states, and --max-states is {most:,}", remedy=f"{SMALLER} Or raise --max-states."
+def too_many_states(least: float, most: int) -> Unsolvable:
+    message = (
+        f"the chain has {f'at least {least:,}' if least < 1e18 else 'over 1e18'} states, and --max-states is {most:,}"
     )
+    return Unsolvable(message, remedy=f"{SMALLER} Or raise --max-states.")
 
 
 def _memory() -> float:
@@ -66,7 +66,7 @@ class _Numbering:
         self.found.append(new)
         self.count += len(new)
         if self.count > self.most:
-            raise too_many_states(self.most, self.most, exact=False)
+            raise too_many_states(self.count, self.most)
         if self.table is not None:
             self.table[new] = np.arange(self.count - len(new), self.count) + 1
         else:
@@ -99,7 +99,7 @@ class _Explorer:
         self.failure = space.blocks_for([system.conditions.failed])
         self.memory = _memory()
         least = 4 if space.volume <= graph.SMALL else 40  # a larger survey must also import scipy
-        self.deep = least + space.volume // FRONTIER_COST if space.volume <= SURVEY else -1
+        self.deep = least + min(space.volume, FIRST_BOX) // FRONTIER_COST
 
     def frames(self, codes: Array, lenient: bool = False) -> Iterator[tuple[Array, Array, Frame]]:
         """Slices of the states that are to be expanded: their positions in `codes`, their codes and values."""
@@ -134,21 +134,12 @@ class _Explorer:
         if chances:
             yield np.arange(frame.size), codes, np.where(left - others > SLACK * left, left - others, 0.0)
 
-    def survey(self, starts: Array) -> Array:
-        """The reachable codes, from the moves of every code there is."""
-        codes, nothing = np.arange(self.space.volume), np.empty(0, np.int32)
-        pairs = [
-            (positions[rows], targets.astype(np.int32))
-            for positions, part, frame in self.frames(codes, lenient=True)
-            for rules, chances in self.kinds
-            for rows, targets, _ in self.fire(rules, chances, frame, part)
-        ]
-        source, target = map(np.concatenate, zip((nothing, nothing), *pairs))
-        return graph.reachable(Moves(len(codes), source, target, np.empty((0, 0))), np.isin(codes, starts)).astype(
-            np.int64
-        )
+    def successors(self, codes: Array) -> Iterator[tuple[Array, Array]]:
+        for positions, part, frame in self.frames(codes, lenient=True):
+            for rules, chances in self.kinds:
+                yield from ((positions[rows], targets) for rows, targets, _ in self.fire(rules, chances, frame, part))
 
-    def expand(self, starts: Array) -> tuple[Array, list[Moves]]:
+    def expand(self, starts: Array, surveyed: bool = False) -> tuple[Array, list[Moves]]:
         """The codes of all states that `starts` lead to, and the moves of each kind among them."""
         number, done, made = _Numbering(self.space, self.most_states), 0, 0
         number.add(starts)
@@ -157,8 +148,10 @@ class _Explorer:
         frontiers: list[Array] = []
         with progress.working("building states") as report:
             while (frontier := number.take_new()) is not None:
-                if len(frontiers) == self.deep:
-                    return self.expand(self.survey(starts))  # a single frontier, this time checked
+                if len(frontiers) == self.deep and not surveyed and done < self.deep * FRONTIER_COST:
+                    affordable = int(min(self.most_states, self.memory / (BYTES_PER_STATE + 4 * BYTES_PER_MOVE)))
+                    known = survey(self.space, starts, np.concatenate(frontiers), self.successors, affordable)
+                    return self.expand(known, surveyed=True)  # as one frontier, this time checked
                 for positions, part, frame in self.frames(frontier):
                     for (rules, chances), found in zip(self.kinds, edges):
                         for rows, targets, weight in self.fire(rules, chances, frame, part):
@@ -175,7 +168,7 @@ def _starts(space: Space, most_states: int) -> tuple[Array, Array]:
     """The starting states' codes in falling order, and their probabilities."""
     choices = space.starts()
     if (count := math.prod(len(values) for values, _ in choices.values())) > most_states:
-        raise too_many_states(count, most_states, exact=False)
+        raise too_many_states(count, most_states)
     codes, chances = np.zeros(1, space.dtype), np.ones((space.scope.size, 1))
     for name, (values, each) in choices.items():
         codes = (codes[:, None] + (values - space.ranges[name][0]).astype(space.dtype) * space.strides[name]).ravel()

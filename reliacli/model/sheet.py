@@ -18,6 +18,7 @@ NUMERAL = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?")
 HEADING = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]])?")
 # A number such as 1,234: with three digits after it, the mark may group thousands.
 GROUPING = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in ".,"}
+SPACED = re.compile(r"'?[0-9]{1,3}(?:[ '’]?[0-9]{3})*(?:[.,][0-9]+)?")  # 1 200,5; or '12, a number kept as text
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
@@ -64,6 +65,8 @@ class Sheet:
     def with_decimal_points(self, name: str) -> list[str]:
         cells = self.cells[name]
         joined = "".join(cells)
+        if any(mark in joined for mark in " '’"):
+            cells = self.cells[name] = [re.sub("[ '’]", "", x) if SPACED.fullmatch(x) else x for x in cells]
         if "," not in joined and ("." not in joined or (self.separator != ";" and self.decimal != ",")):
             return cells
         mark = self._decimal_mark(name)
@@ -101,7 +104,7 @@ class Sheet:
 
 def _number(cell: str) -> float:
     try:
-        return float(re.sub(r"(?<=[0-9])[ '’](?=[0-9]{3}(?![0-9]))|^'", "", cell))
+        return float(cell)
     except ValueError:
         return np.nan
 

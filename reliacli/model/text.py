@@ -52,7 +52,7 @@ def decode(data: bytes, name: str) -> Source:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ReliaError(f"{name}: this is a workbook or an archive, not text", remedy="Save it as CSV or plain text.")
     encodings = [encoding for mark, encoding in MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:
+    if not encodings and 4 * data[:200].count(0) > len(data[:200]):
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
@@ -84,7 +84,9 @@ def read(path: str | Path, limit: int, named_at: Location | None = None) -> Sour
     limits.enforce(len(data), limit, f"bytes in {name}", named_at)
     source = decode(data, name)
     if not source.text.strip():
-        raise ReliaError(f"{name}: the file is empty", named_at, "`relia new` writes a model to start from.")
+        raise ReliaError(
+            f"{name}: the file is empty", named_at, "Check that it was saved; `relia examples` lists samples."
+        )
     return source
 
 

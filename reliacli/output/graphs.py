@@ -45,7 +45,11 @@ def _mermaid_text(text: str) -> str:
     return (
         '"'
         + (
-            re.sub(r"^\W|[^\w ,/=().+-]|_|(?<=\d)[.)](?= )", lambda c: f"#{ord(c[0])};", printable(text, "utf-8"))
+            re.sub(
+                r"^\W|[^\w ,/=().+-]|(?<![^\W_])_|_(?![^\W_])|(?<=\d)[.)](?= )",
+                lambda c: f"#{ord(c[0])};",
+                printable(text, "utf-8"),
+            )
             or " "
         )
         + '"'

@@ -38,7 +38,12 @@ def test_the_bridge_polynomial(relia):
 
 
 def test_rules_and_dependent_components(relia):
-    model = "parameters: {a: 1, b: 2}\ncomponents: {u: {count: 2, active: 1, failure_rate: a, repair_rate: b}}\ncrews: 1\nup: u\n"
+    model = (
+        "parameters: {a: 1, b: 2}\n"
+        "components: {u: {count: 2, active: 1, failure_rate: a, repair_rate: b}}\n"
+        "crews: 1\n"
+        "up: u\n"
+    )
     mttf, availability = relia("formula", model, "-m mttf,availability").text("formula")
     assert same(mttf, "(2*a + b)/a**2") and same(availability, "b*(a + b)/(a**2 + a*b + b**2)")
 

@@ -27,17 +27,7 @@ def main(folder):
         Path(folder, name).write_text(text)
         return Path(folder, name)
 
-    sizes = [relia("solve", file(f"{n}.yaml", birth_and_death(n)), "-m", "unavailability") for n in (100_000, 10_000)]
-    large, small = best(*sizes, repeats=3)
-    report(f"100,000 ({large.megabytes:.0f} MB) / 10,000 transitions in YAML", large.seconds, small.seconds, 10)
-    random = np.random.default_rng(1)
-    lives, ends = 1000 * random.weibull(1.7, 10**6), random.uniform(0, 2000, 10**6)
-    data = file("data.csv", "time,status\n" + "".join(f"{min(a, b):.9g},{int(a < b)}\n" for a, b in zip(lives, ends)))
-    ours, every, peer = best(
-        relia("fit", data, "--dist", "weibull"), relia("fit", data), python(SCIPY_FIT, data), repeats=1
-    )
-    report("Weibull fit of a million records / scipy.stats", ours.seconds, peer.seconds, None)
-    report("all five fits of them / scipy.stats' Weibull", every.seconds, peer.seconds, None)
+    # Refusals come first: a child's peak memory counts this process's own at the time it is started.
     unit = MODELS / "unit.yaml"
     (start_up,) = best(relia("solve", unit))
     bomb = "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}' if i else 'x'] * 9)}]\n" for i in range(12))
@@ -54,6 +44,17 @@ def main(folder):
     for what, arguments in refused.items():
         run = once(relia("solve", *arguments), exit_code=2)
         report(f"refusal of {what} ({run.megabytes:.0f} MB) / our start-up", run.seconds, start_up.seconds, None)
+    sizes = [relia("solve", file(f"{n}.yaml", birth_and_death(n)), "-m", "unavailability") for n in (100_000, 10_000)]
+    large, small = best(*sizes, repeats=3)
+    report(f"100,000 ({large.megabytes:.0f} MB) / 10,000 transitions in YAML", large.seconds, small.seconds, 10)
+    random = np.random.default_rng(1)
+    lives, ends = 1000 * random.weibull(1.7, 10**6), random.uniform(0, 2000, 10**6)
+    data = file("data.csv", "time,status\n" + "".join(f"{min(a, b):.9g},{int(a < b)}\n" for a, b in zip(lives, ends)))
+    ours, every, peer = best(
+        relia("fit", data, "--dist", "weibull"), relia("fit", data), python(SCIPY_FIT, data), repeats=1
+    )
+    report("Weibull fit of a million records / scipy.stats", ours.seconds, peer.seconds, None)
+    report("all five fits of them / scipy.stats' Weibull", every.seconds, peer.seconds, None)
 
 
 if __name__ == "__main__":

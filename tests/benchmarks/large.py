@@ -84,7 +84,7 @@ def deep(folder):
     ours = once(unavailability(model))
     print(f"two counters, steady state: {ours.seconds:.1f} s, {ours.megabytes:.0f} MB,", end=" ")
     print(f"{abs(ours.column('unavailability')[0] / exact - 1):.0e} from the product form", flush=True)
-    peer = once(["timeout", "--preserve-status", "600", *python(STORM, model.with_suffix(".sm"), 'S=? ["down"]')], None)
+    peer = once(["timeout", "--preserve-status", "300", *python(STORM, model.with_suffix(".sm"), 'S=? ["down"]')], None)
     if "value\n" in peer.output and (values := peer.output.split("value\n")[1].split()):
         report(f"  / Storm, {abs(float(values[-1]) / exact - 1):.0e} from it", ours.seconds, peer.seconds, None)
     else:

@@ -1,8 +1,11 @@
 """Simulation beside a plain Python event loop, and Sreedhar's study beside scipy.linalg.expm."""
 
 import re
+import tempfile
+from pathlib import Path
 
 from harness import MODELS, best, once, python, relia, report
+from large import plant
 
 EVENT_LOOP = """
 import random
@@ -33,14 +36,21 @@ SIMULATED = {
     "wearing-bearings": ["--t", "50000"],
 }
 
+
+def events(name, model, times, loop):
+    (ours,) = best(relia("simulate", model, "-m", "mean_unavailability", "--runs", "30000", *times), repeats=2)
+    millions = int(re.search(r"\(([0-9,]+) events", ours.output)[1].replace(",", "")) / 1e6
+    label = f"a million events of {name} ({millions / ours.seconds:.1f}M/s)"
+    report(f"{label} / bare loop", ours.seconds / millions, loop.seconds / 2, None)
+
+
 if __name__ == "__main__":
     (loop,) = best(python(EVENT_LOOP), repeats=3)
     for name, times in SIMULATED.items():
-        command = relia("simulate", MODELS / f"{name}.yaml", "-m", "mean_unavailability", "--runs", "30000", *times)
-        (ours,) = best(command, repeats=2)
-        millions = int(re.search(r"\(([0-9,]+) events", ours.output)[1].replace(",", "")) / 1e6
-        label = f"a million events of {name} ({millions / ours.seconds:.1f}M/s)"
-        report(f"{label} / bare loop", ours.seconds / millions, loop.seconds / 2, None)
+        events(name, MODELS / f"{name}.yaml", times, loop)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "plant.yaml").write_text(plant(20))
+        events("plant-20", Path(folder, "plant.yaml"), ["--t", "500"], loop)
     study = "-m availability --t 1 --estimate λ1,λ2,β,ω,μ0,μ1,μ12 --n 5:30:5 --runs 10000:90000:20000"
     (ours,) = best(relia("study", MODELS / "sreedhar.yaml", *study.split()), repeats=2)
     report(

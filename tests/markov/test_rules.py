@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from oracles import MODELS, close, discounted, finite, generator, long_run, reachable_chain, transient
 
+from reliacli.markov import explore
+
 COUNTER = "variables: {x: {max: 3}}\nrules: [{name: wear, when: %s, rate: %s, set: {x: %s}}]\ndown: x == 3\n"
 
 
@@ -60,7 +62,11 @@ def test_a_life_is_not_explored_past_failure_however_many_components(relia):
 
 
 def test_a_fixed_probability_sets_the_initial_state_of_a_chain(relia):
-    model = "components: {s: {count: 2, unreliability: 1e-12}, u: {failure_rate: 1, repair_rate: 9}}\ncrews: 1\nup: s or u\n"
+    model = (
+        "components: {s: {count: 2, unreliability: 1e-12}, u: {failure_rate: 1, repair_rate: 9}}\n"
+        "crews: 1\n"
+        "up: s or u\n"
+    )
     assert relia("solve", model, "-m unavailability,unreliability")["unavailability"] == close([1e-25])
 
 
@@ -89,4 +95,17 @@ def test_a_guard_protects_what_follows_it(relia):
 
 
 def test_too_many_states_are_refused_as_they_are_reached(relia):
-    assert relia("solve", COUNTER % ("x < 3", 1, "x + 1"), "-m mttf --max-states 2").refused("over 2 states")
+    assert relia("solve", COUNTER % ("x < 3", 1, "x + 1"), "-m mttf --max-states 2").refused("at least 3 states")
+    endless = (COUNTER % ("x < 1e9", 1, "x + 1")).replace("max: 3", "max: 1e9")
+    assert relia("solve", endless, "-m availability --max-states 500000").refused("--max-states is 500,000")
+
+
+def test_a_deep_model_in_a_vast_range_is_surveyed(relia, monkeypatch):
+    frontiers, take = [], explore._Numbering.take_new
+    monkeypatch.setattr(explore._Numbering, "take_new", lambda self: frontiers.append(1) or take(self))
+    model = """
+variables: {x: {min: -1e9, max: 1e9, initial: 0}, y: {max: 1e6}}
+rules: [{when: x > -20000, rate: 2, set: {x: x - 1}}, {when: x == -20000 and y < 2, rate: 1, set: {y: y + 1}}]
+down: y == 2
+"""
+    assert relia("solve", model, "-m mttf")["mttf"] == close([10002], 1e-8) and len(frontiers) < 500

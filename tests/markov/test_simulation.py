@@ -43,7 +43,11 @@ def assert_within_limits(simulated, exact):
             f"-m {OVER_TIME} --t 0.3,0.95",
         ),
         (
-            "components: {u: {count: 2, life: {weibull: {shape: 3, scale: 5}}, repair: {uniform: {min: 1, max: 3}}}}\nup: u\n",
+            (
+                "components: {u: {count: 2, life: {weibull: {shape: 3, scale: 5}},"
+                " repair: {uniform: {min: 1, max: 3}}}}\n"
+                "up: u\n"
+            ),
             "-m unavailability,expected_failures --t 6,20",
         ),
     ],
@@ -67,7 +71,12 @@ def test_units_with_their_own_clocks_agree_with_the_chain(relia, question):
         (MEMORYLESS, f"-m {OVER_TIME},mttf --t 2,10"),
         (MODELS / "safety-2oo3.yaml", f"-m {OVER_TIME} --set lambda_d=3e-4 --t 6000,15000"),
         (
-            "discrete: true\nvariables: {x: {max: 2}}\nrules: [{when: x < 2, rate: 0.4, set: {x: x + 1}}]\ndown: x == 2\n",
+            (
+                "discrete: true\n"
+                "variables: {x: {max: 2}}\n"
+                "rules: [{when: x < 2, rate: 0.4, set: {x: x + 1}}]\n"
+                "down: x == 2\n"
+            ),
             f"-m {OVER_TIME} --t 3",
         ),
     ],
@@ -78,7 +87,11 @@ def test_rules_are_simulated_without_building_their_chain(relia, monkeypatch, mo
 
 
 def test_a_repair_clock_keeps_running_while_the_spare_fails(relia):
-    model = "components: {u: {count: 2, active: 1, failure_rate: 0.5, repair: {deterministic: {time: 1}}}}\ncrews: 1\nup: u\n"
+    model = (
+        "components: {u: {count: 2, active: 1, failure_rate: 0.5, repair: {deterministic: {time: 1}}}}\n"
+        "crews: 1\n"
+        "up: u\n"
+    )
     result = relia("simulate", model, "-m availability,mttf --runs 3000 --confidence 0.9999")
     for name, value in (("availability", 1 / (0.5 + math.exp(-0.5))), ("mttf", 2 + 2 / -math.expm1(-0.5))):
         assert result[f"{name}_lower"][0] < value < result[f"{name}_upper"][0] < 1.2 * value

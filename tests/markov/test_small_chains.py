@@ -25,7 +25,10 @@ def chains(draw):
 def test_measures_over_time_match_mpmath(chain, times):
     rates, down, size = chain
     up = [i for i in range(size) if i not in down]
-    names = "availability unavailability mean_unavailability failure_frequency expected_failures reliability unreliability density"
+    names = (
+        "availability unavailability mean_unavailability failure_frequency "
+        "expected_failures reliability unreliability density"
+    )
     table = solve(loads(listed(*chain)), names.split(), t=times)
     failing = [
         sum(mp.mpf(rate) for (i, j), rate in rates.items() if i == k and j in down and k in up) for k in range(size)

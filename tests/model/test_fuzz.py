@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from oracles import MODELS, UNIT
 
 WORDS = [
-    *"0 1 2 -1 0.5 1e-3 1e300 1e-320 1e999 1e30 007 inf nan mu lambda t h yr FIT x10 log3 % + - * / ^ ** ( ) , : < >= == = ! . ² ⁻".split(),
+    *"0 1 2 -1 0.5 1e-3 1e300 1e-320 1e999 1e30 007 inf nan mu lambda t h yr FIT x10 log3".split(),
+    *"% + - * / ^ ** ( ) , : < >= == = ! . ² ⁻".split(),
     *(
         "and",
         "or",
@@ -58,9 +59,11 @@ QUICK = [
     )
 ]
 TREE = """<opsa-mef><define-fault-tree name="f"><define-gate name="g"><atleast min="1"><basic-event name="a"/>
-<not><house-event name="h"/></not></atleast></define-gate></define-fault-tree><define-house-event name="h"><constant value="true"/>
+<not><house-event name="h"/></not></atleast></define-gate></define-fault-tree>
+<define-house-event name="h"><constant value="true"/>
 </define-house-event><define-parameter name="p"><div><float value="0.1"/><int value="2"/></div></define-parameter>
-<define-basic-event name="a"><exponential><parameter name="p"/><system-mission-time/></exponential></define-basic-event></opsa-mef>"""
+<define-basic-event name="a"><exponential><parameter name="p"/>
+<system-mission-time/></exponential></define-basic-event></opsa-mef>"""
 DATA = ["time,status,count\n1.5,F,1\n3,F,2\n9,S,1\n", "start;end;failures\n0;1,5;3\n1,5;4;2\n4;;1\n", "4\n5\n7\n"]
 
 

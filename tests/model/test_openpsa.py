@@ -8,8 +8,8 @@ TREE = """<?xml version="1.0"?>
 <opsa-mef>
 <define-fault-tree name="cooling">
 <define-gate name="top"><label>No cooling</label>
-<or><gate name="vote"/><and><house-event name="night"/><not><basic-event name="a"/></not><event name="pump-1"/></and></or>
-</define-gate>
+<or><gate name="vote"/><and><house-event name="night"/><not><basic-event name="a"/></not>
+<event name="pump-1"/></and></or></define-gate>
 <define-gate name="vote"><atleast min="2"><basic-event name="a"/><basic-event name="b"/>
 <xor><basic-event name="a"/><basic-event name="c"/></xor></atleast></define-gate>
 </define-fault-tree>
@@ -19,7 +19,8 @@ TREE = """<?xml version="1.0"?>
 <define-basic-event name="a"><parameter name="q"/></define-basic-event>
 <define-basic-event name="b"><mul><parameter name="q"/><int value="2"/></mul></define-basic-event>
 <define-basic-event name="c"><exponential><float value="1e-3"/><float value="100"/></exponential></define-basic-event>
-<define-basic-event name="pump-1"><exponential><float value="0.01"/><system-mission-time/></exponential></define-basic-event>
+<define-basic-event name="pump-1"><exponential><float value="0.01"/><system-mission-time/></exponential>
+</define-basic-event>
 </model-data>
 </opsa-mef>
 """

@@ -5,7 +5,14 @@ from pathlib import Path
 import pytest
 from oracles import UNIT, close
 
-BASE = "parameters: {lambda: 1, mu: 3}\nstates: [working, failed]\nup: [working]\ntransitions:\n  working -> failed: lambda\n  failed -> working: mu\n"
+BASE = (
+    "parameters: {lambda: 1, mu: 3}\n"
+    "states: [working, failed]\n"
+    "up: [working]\n"
+    "transitions:\n"
+    "  working -> failed: lambda\n"
+    "  failed -> working: mu\n"
+)
 ACCENTED = BASE.replace("working", "activé").replace("mu", "μ")
 
 

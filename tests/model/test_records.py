@@ -70,6 +70,7 @@ def test_doubtful_files_are_refused_by_row(relia, data, words):
 def test_thousands_or_decimals_on_request(relia):
     data = 'time,status\n"1,200",F\n800,F\n'
     assert rate(relia, data, "--decimal point")["estimate"] == close([2 / 2000])
+    assert rate(relia, "time;status\n1\u00a0199,5;F\n800,5;F\n")["estimate"] == close([2 / 2000])
     assert rate(relia, data, "--decimal comma")["estimate"] == close([2 / 801.2])
 
 

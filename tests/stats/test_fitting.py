@@ -151,7 +151,12 @@ def test_an_error_factor_and_a_joint_fit(relia):
     taken = "".join(
         f"  {name}: {{data: '{data}', dist: weibull, take: {name}}}\n" for name in ("shape", "scale", "mean")
     )
-    joint = f"parameters:\n{taken}components: {{A: {{life: {{weibull: {{shape: shape, scale: scale}}}}}}}}\nup: A\nrewards: {{m: mean}}\n"
+    joint = (
+        "parameters:\n"
+        f"{taken}components: {{A: {{life: {{weibull: {{shape: shape, scale: scale}}}}}}}}\n"
+        "up: A\n"
+        f"rewards: {{m: mean}}\n"
+    )
     row = relia("solve", joint, "-m mttf,reward:m --interval 0.5 --runs 40").rows[0]
     assert [float(row[f"mttf{end}"]) for end in ("", "_lower")] == close(
         row[f"reward:m{end}"] for end in ("", "_lower")

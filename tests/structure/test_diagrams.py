@@ -204,7 +204,13 @@ def test_the_hazard_of_components_when_nothing_survives(relia):
 
 
 def test_groups_and_rewards_of_components(relia):
-    model = "components: {g: {count: 3, reliability: 0.9}}\nup: g\ngroups: {all: series(g)}\nrewards:\n  short: max(0, 25 - 10*g)\n"
+    model = (
+        "components: {g: {count: 3, reliability: 0.9}}\n"
+        "up: g\n"
+        "groups: {all: series(g)}\n"
+        "rewards:\n"
+        "  short: max(0, 25 - 10*g)\n"
+    )
     result = relia("solve", model, "-m p:all,reward:short,total:short --t 2")
     assert [float(x) for x in result.rows[0].values()] == close([2, 0.729, 1.645, 3.29])
 
