@@ -1,0 +1,62 @@
+"""The manual is run. A yaml or csv block that starts with '# name' is a file; a console block is a session."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+from oracles import MODELS
+
+from reliacli import limits
+from reliacli.analysis.measures import MEASURES
+from reliacli.cli.application import app
+
+ROOT = MODELS.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search("```(yaml|console|python)", read(page))], ids=lambda page: page.name
+)
+def test_what_a_page_shows_is_what_happens(relia, page):
+    shutil.copytree(MODELS, "models")
+    for kind, body in re.findall(r"```(\w+)\n(.*?)```", read(page), re.DOTALL):
+        if kind in ("yaml", "csv"):
+            name, _, text = body.removeprefix("# ").partition("\n")
+            Path(name).write_text(text, encoding="utf-8")
+            assert relia("solve" if kind == "yaml" else "fit", name).rows
+        elif kind == "python":
+            exec(body, {})
+        elif kind == "console":
+            for command, shown, code in re.findall(
+                r"^\$ relia (.*)\n((?:(?!\$ ).*\n)*)(?:\$ echo \$\?\n(\d))?", body, re.MULTILINE
+            ):
+                result = relia.raw(shlex.split(command))
+                assert (result.out + result.err, result.code) == (shown, int(code or 0))
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", read(page)):
+            target = page.parent / file if file else page
+            assert target.exists()
+            assert not anchor or anchor in (
+                x.lower().replace(" ", "-") for x in re.findall(r"(?m)^#+ (.*)", read(target))
+            )
+
+
+def test_every_command_option_measure_and_limit_is_documented():
+    reference = read("docs/commands.md")
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"\n## {name}\n" in reference
+        assert [
+            option for x in command.params for option in x.opts if option.startswith("--") and option not in reference
+        ] == []
+    assert all(f"| `{name}` | {measure.meaning} |" in reference for name, measure in MEASURES.items())
+    assert all(f"| {value:,}" in read("docs/methods.md") for name, value in vars(limits).items() if name.isupper())
