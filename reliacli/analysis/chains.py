@@ -2,91 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from functools import cached_property
+from collections.abc import Iterator
 
 import numpy as np
 
+from reliacli.analysis.building import batch_size, build_chain, process_of
 from reliacli.analysis.figure import UNDERFLOW, Figure
 from reliacli.analysis.measures import Need
 from reliacli.errors import Unsolvable
-from reliacli.markov import graph, listed
-from reliacli.markov.chain import Chain, Watch
-from reliacli.markov.process import SMALL, Process
-from reliacli.model import lowering
-from reliacli.model.counts import unit_counts
-from reliacli.model.definition import ComponentSystem, Model, RuleSystem, StateSystem
-from reliacli.model.expression import Expression
+from reliacli.markov import graph
+from reliacli.markov.chain import Watch
+from reliacli.markov.process import Process
+from reliacli.model.definition import ComponentSystem, Model, StateSystem
 from reliacli.model.scope import Array, Scope
 
 FAINT = 1e-200  # a reliability below this leaves too little range for the density that goes with it
-BATCH_CELLS = 80_000  # batch points times states squared: the stacked matrices stay in the processor's cache
-
-
-def rules_of(model: Model, scope: Scope, purpose: str) -> RuleSystem:
-    if isinstance(model.system, ComponentSystem):
-        lowering.require_exponential(model.system, purpose)
-        return lowering.as_rules(model.system, unit_counts(model.system, scope))
-    assert isinstance(model.system, RuleSystem)
-    return model.system
-
-
-def _known_size(system: ComponentSystem, scope: Scope) -> tuple[int, int]:
-    """Lower bounds on states and transitions: all units with a constant failure rate can fail in any combination."""
-    counts = unit_counts(system, scope)
-    free = [
-        counts[name]
-        for name, part in system.components.items()
-        if isinstance(part.life, Expression)
-        and not system.reads_state(part.life)
-        and scope.numbers(part.life).any()
-        and (part.active is None or scope.whole(part.active))
-    ]
-    states = 1 if system.suspend_when_down else math.prod(count + 1 for count in free)
-    return states, sum(states * count // (count + 1) for count in free)
-
-
-def build_chain(model: Model, scope: Scope, until_failure: bool, most_states: int, purpose: str) -> Chain:
-    if isinstance(model.system, StateSystem):
-        if len(model.system.states) > most_states:
-            raise Unsolvable(f"the chain has {len(model.system.states):,} states, and --max-states is {most_states:,}")
-        return listed.build(model.system, scope)
-    from reliacli.markov import explore, space
-
-    rules = rules_of(model, scope, purpose)
-    if isinstance(model.system, ComponentSystem) and not until_failure:
-        states, moves = _known_size(model.system, scope)
-        if states > most_states:
-            raise explore.too_many_states(states, most_states)
-        explore.check_memory(states, moves)
-    return explore.explore(space.Space(rules, scope), until_failure, most_states)
-
-
-def process_of(chain: Chain) -> Process:
-    if chain.clocks and chain.events:
-        raise Unsolvable("no exact method covers general clocks together with events", remedy="Use `relia simulate`.")
-    if chain.clocks:
-        from reliacli.markov.semi_markov import SemiMarkovProcess
-
-        return SemiMarkovProcess(chain)
-    if chain.events:
-        from reliacli.markov.periodic import PeriodicProcess
-
-        return PeriodicProcess(chain)
-    return Process(chain)
-
-
-def batch_size(model: Model, scope: Scope) -> int:
-    system = model.system
-    if isinstance(system, StateSystem):
-        states = len(system.states)
-    elif isinstance(system, ComponentSystem):
-        states = math.prod(count + 1 for count in unit_counts(system, scope).values())
-    else:
-        from reliacli.markov.space import Space
-
-        states = Space(rules_of(model, scope, ""), scope).volume
-    return max(1, BATCH_CELLS // states**2) if states < SMALL else 1
 
 
 class ChainEngine:
@@ -97,35 +27,27 @@ class ChainEngine:
         self.notes: list[str] = []
         self.accuracy = 0.0
 
-    def _parts(self, life: bool) -> list[tuple[Array, Process]]:
+    def _parts(self, life: bool) -> Iterator[tuple[Array, Process]]:
+        """One at a time, so that a long sweep holds only one large chain."""
         system = self.model.system
         purpose = "a first-failure measure of this system" if life else "this measure"
         if isinstance(system, ComponentSystem) and system.dependence:
             purpose = f"this system, where {system.dependence},"
-        parts, first = [], 0
+        first = 0
         for scope in self.scope.batches(batch_size(self.model, self.scope)):
             chain = build_chain(self.model, scope, life, self.most_states, purpose)
             explored = not (life or isinstance(system, StateSystem) or scope.size > 1)
             for rows, part in (chain.until_failure() if life else chain).by_structure():
-                parts.append((rows + first, process_of(part if explored else graph.pruned(part))))
+                yield rows + first, process_of(part if explored else graph.pruned(part))
             first += scope.size
-        self.accuracy = max(self.accuracy, *(each.accuracy for _, each in parts))
-        return parts
-
-    @cached_property
-    def whole(self) -> list[tuple[Array, Process]]:
-        return self._parts(life=False)
-
-    @cached_property
-    def lives(self) -> list[tuple[Array, Process]]:
-        return self._parts(life=True)
 
     def figures(self, needs: list[Need]) -> dict[Need, Figure]:
         """The needs are all of a life, or none of them is."""
         found = {
             need: Figure.of(np.empty((self.scope.size, len(self.times) if need.over_time else 1))) for need in needs
         }
-        for rows, each in self.lives if needs[0].of_life else self.whole:
+        for rows, each in self._parts(needs[0].of_life):
+            self.accuracy = max(self.accuracy, each.accuracy)
             solver = _Life(each, self.times) if needs[0].of_life else _Whole(each, self.times, self.model, self.notes)
             for need, figure in solver.figures(needs).items():
                 found[need][rows] = figure

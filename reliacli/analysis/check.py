@@ -96,7 +96,14 @@ def _facts(question: Question) -> Table:
         if isinstance(model.system, ComponentSystem)
         else _chain_facts(question)
     )
-    rows = [("valid", "yes"), ("time unit", model.clock_unit), ("parameters", len(model.parameters)), *facts]
+    about = [(key, text) for key, text in (("description", model.description), ("source", model.source)) if text]
+    rows = [
+        *((key, " ".join(text.split())) for key, text in about),
+        ("valid", "yes"),
+        ("time unit", model.clock_unit),
+        ("parameters", len(model.parameters)),
+        *facts,
+    ]
     columns = [Column("property", [name for name, _ in rows], role="label")]
     return Table([*columns, Column("value", [str(value) for _, value in rows], role="label")], picture="none")
 

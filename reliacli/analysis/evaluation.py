@@ -14,7 +14,7 @@ import numpy as np
 from reliacli import limits
 from reliacli.analysis.chains import ChainEngine
 from reliacli.analysis.figure import Figure, measured
-from reliacli.analysis.measures import Measure, Need
+from reliacli.analysis.measures import HAZARD, Measure, Need
 from reliacli.analysis.tasks import Workers
 from reliacli.errors import Unsolvable
 from reliacli.model import roles
@@ -74,26 +74,28 @@ class Engines:
         answer.figures |= engine.figures(needs)
         answer.notes += engine.notes
         answer.accuracy = max(answer.accuracy, engine.accuracy)
-        hazard = Need("life_at", "hazard")
-        memoryless = engine is not self.chain and self.independent and not self.independent.has_clocks
-        if memoryless and hazard in needs and np.isnan(answer.figures[hazard].value).any():
-            # Where nothing survives, the diagram has only 0/0. A chain can condition on survival.
-            late = ChainEngine(
-                self.model, self.scope, self.request.times, min(self.request.most_states, UNASKED_STATES)
-            )
+        if engine is not self.chain and HAZARD in needs and not self.model.has_clocks:
+            self._fill_hazard(answer)
+
+    def _fill_hazard(self, answer: Answer) -> None:
+        """Where nothing survives, the diagram has only 0/0. A chain can condition on survival."""
+        if (missing := np.isnan(answer.figures[HAZARD].value)).any():
+            most = min(self.request.most_states, UNASKED_STATES)
             try:
-                answer.figures[hazard] = answer.figures[hazard].where(
-                    ~np.isnan(answer.figures[hazard].value), late.figures([hazard])[hazard]
-                )
+                late = ChainEngine(self.model, self.scope, self.request.times, most).figures([HAZARD])[HAZARD]
             except Unsolvable as problem:
                 answer.notes.append(problem.message)
+            else:
+                answer.figures[HAZARD] = late.where(missing, answer.figures[HAZARD])
 
     def answer(self) -> Answer:
         request, answer = self.request, Answer()
         needs = list(dict.fromkeys(need for measure in request.measures for need in measure.needs))
+        # With clocks or events, the long run may be within reach when the curves are not, or the reverse.
+        apart = request.optional and bool(self.model.has_clocks or self.model.events)
 
         def family(need: Need) -> tuple[bool, bool]:
-            return need.of_life, need.over_time and request.optional
+            return need.of_life, need.over_time and apart
 
         for _, grouped in groupby(sorted(needs, key=family), family):
             together = list(grouped)
@@ -105,18 +107,13 @@ class Engines:
                 names = ", ".join(measure.name for measure in request.measures if measure.need in together)
                 answer.notes.append(f"left out {names}: {problem.message}. {problem.remedy}".strip())
                 for need in together:
-                    answer.figures[need] = Figure.of(
-                        np.full((self.scope.size, len(request.times) if need.over_time else 1), np.nan)
-                    )
+                    shape = self.scope.size, len(request.times) if need.over_time else 1
+                    answer.figures[need] = Figure.of(np.full(shape, np.nan))
         return answer
 
 
-def _answer(model: Model, varied: Mapping[str, Array], size: int, request: Request) -> Answer:
-    return Engines(model, bind(model, varied, size), request).answer()
-
-
 def _answers(model: Model, batches: list[tuple[Mapping[str, Array], int]], request: Request) -> list[Answer]:
-    return [_answer(model, varied, size, request) for varied, size in batches]
+    return [Engines(model, bind(model, varied, size), request).answer() for varied, size in batches]
 
 
 def _batches(model: Model, varied: Mapping[str, Array], size: int) -> Iterator[tuple[Array, dict[str, Array]]]:

@@ -76,18 +76,15 @@ def formula(
                 "--states needs a model that lists its states", remedy="Name groups, and ask for -m p:NAME."
             )
         asked += [measures.named(model, f"p:{state}") for state in system.states]
-    timeless = (
-        isinstance(system, ComponentSystem)
-        and not system.shocks
-        and all(x.unreliability for x in system.components.values())
-    )
     rows = []
     for measure in asked:
         domains = [domain for domain, wanted in (("t", time), ("s", laplace)) if wanted]
         domains = domains or [
             "t" if measure.need.kind == "life_at" and not model.discrete else ""
         ]  # R(inf) says little
-        rows += [(measure, domain) for domain in (domains if measure.need.over_time and not timeless else [""])]
+        rows += [
+            (measure, domain) for domain in (domains if measure.need.over_time and not model.is_timeless else [""])
+        ]
     try:
         with progress.working("deriving"):
             formulas, notes = tasks.within(seconds, _derive, question, rows, *_symbols(question, keep))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reliacli.analysis.chains import build_chain, rules_of
+from reliacli.analysis.building import build_chain, rules_of
 from reliacli.analysis.question import Question
 from reliacli.analysis.states import state_names
 from reliacli.errors import Unsolvable

@@ -72,15 +72,16 @@ class Measure(NamedTuple):
 
 
 UP, DOWN, FAILURES = Need("steady", "up"), Need("steady", "down"), Need("steady", "failures")
+ALIVE, DENSITY, HAZARD = Need("life_at", "alive"), Need("life_at", "density"), Need("life_at", "hazard")
 MEASURES = {
     measure.name: measure
     for measure in (
         Measure("availability", "probability of being up at t", Need("at", "up")),
         Measure("unavailability", "probability of being down at t", Need("at", "down")),
-        Measure("reliability", "probability of no failure up to t", Need("life_at", "alive")),
+        Measure("reliability", "probability of no failure up to t", ALIVE),
         Measure("unreliability", "probability of a failure by t", Need("life_at", "failed")),
-        Measure("density", "density of the time to first failure", Need("life_at", "density"), "1/T"),
-        Measure("hazard", "density over reliability", Need("life_at", "hazard"), "1/T"),
+        Measure("density", "density of the time to first failure", DENSITY, "1/T"),
+        Measure("hazard", "density over reliability", HAZARD, "1/T"),
         Measure("mean_availability", "availability averaged over [0, t]", Need("mean", "up")),
         Measure("mean_unavailability", "unavailability averaged over [0, t]: PFDavg", Need("mean", "down")),
         Measure("failure_frequency", "rate of crossings from up to down at t", Need("at", "failures"), "1/T"),

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliacli.analysis.chains import rules_of
-from reliacli.analysis.measures import Measure, Need
+from reliacli.analysis.building import rules_of
+from reliacli.analysis.measures import ALIVE, DENSITY, HAZARD, Measure, Need
 from reliacli.analysis.question import Question
 from reliacli.markov import listed, simulation
 from reliacli.markov.explore import explore
@@ -21,7 +21,6 @@ from reliacli.model.lowering import as_rules
 from reliacli.model.scope import Array
 from reliacli.stats.intervals import Sums
 
-HAZARD, DENSITY, ALIVE = (Need("life_at", subject) for subject in ("hazard", "density", "alive"))
 TABULATED = 20_000  # states, up to which building the chain first is quicker than evaluating rules at each step
 WINDOW = 0.02  # a rate at t is counted over t plus or minus this share of t
 

@@ -140,10 +140,10 @@ class _Estimates:
 
 def _defaults(question: Question) -> list[Measure]:
     """Those of `solve`, without the summary that would make a short simulation long."""
-    usual = default_measures(question)
-    return [x for x in usual if x.need.over_time] + (
-        [] if question.asked_times is not None or len(usual) == 2 else [MEASURES["mut"], MEASURES["mdt"]]
-    )
+    curves = [measure for measure in default_measures(question) if measure.need.over_time]
+    if question.asked_times is not None or question.model.is_timeless:
+        return curves
+    return [*curves, MEASURES["mut"], MEASURES["mdt"]]
 
 
 def simulate(

@@ -12,7 +12,6 @@ from reliacli.analysis.figure import UNDERFLOW, Figure, measured
 from reliacli.analysis.measures import FAILURES, MEASURES, Measure
 from reliacli.analysis.question import Question
 from reliacli.errors import Unsolvable
-from reliacli.model.definition import ComponentSystem
 from reliacli.table import Column, Table
 
 SUMMARY = ("annual_downtime", "mttf", "mut", "mdt", "mtbf")
@@ -24,13 +23,9 @@ WHY_UNDEFINED = {
 
 
 def default_measures(question: Question) -> list[Measure]:
-    model, system = question.model, question.model.system
+    model = question.model
     names: tuple[str, ...]
-    if (
-        isinstance(system, ComponentSystem)
-        and not system.shocks
-        and all(x.unreliability for x in system.components.values())
-    ):
+    if model.is_timeless:
         names = ("reliability", "unreliability")
     elif question.asked_times is not None:
         names = ("availability", "reliability", "steady_availability", *SUMMARY)

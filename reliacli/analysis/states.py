@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from reliacli import limits
-from reliacli.analysis.chains import build_chain, process_of, rules_of
+from reliacli.analysis.building import build_chain, process_of, rules_of
 from reliacli.analysis.figure import UNDERFLOW, Figure
 from reliacli.analysis.question import Question
 from reliacli.analysis.solve import doubts

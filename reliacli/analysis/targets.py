@@ -84,11 +84,7 @@ def require(table: Table, targets: list[Target], scope: Scope) -> str:
             ]
             place = ", ".join(f"{key.name} = {key.values[row]}".removesuffix(".0") for key in keys)
             others = f" (and in {len(missed) - 1} more rows)" if len(missed) > 1 and column.role != "constant" else ""
-            value = float(column.values[row])
-            shown = (
-                f"1 - {column.complement[row]:.6g}"
-                if value == 1 and column.complement is not None and column.complement[row]
-                else repr(value)
-            )
+            gap = 1.0 if column.complement is None else column.complement[row]
+            shown = f"1 - {gap:.6g}" if 0 < gap < 1e-9 else f"{column.values[row]:.11g}"
             lines.append(f"not met: {target}; it is {shown}{' at ' + place if place else ''}{others}")
     return "\n".join(lines)

@@ -61,12 +61,12 @@ def _agrees(
 def compare(model: Model, saved: SavedTable, table: Table) -> Iterator[Row]:
     title, scope = f"{model.file}: {saved.title}", bind(model)
     if not saved.printed:
-        yield Row(title, f"{len(table)} rows", "", math.nan, "", "", REGENERATED, "")
+        yield Row(title, f"1 to {len(table)}", "", math.nan, "", "", REGENERATED, "")
     for name, printed in saved.printed.items():
         if name not in table.names:
             raise ReliaError(f"the table has no column '{name}'", saved.where, suggest(name, table.names, "columns"))
         if len(printed) != len(table):
-            yield Row(title, f"{len(table)} rows", name, math.nan, f"{len(printed)} values", "", DIFFERS, "")
+            yield Row(title, f"1 to {len(table)}", name, math.nan, f"{len(printed)} values", "", DIFFERS, "")
             continue
         keys = [
             key for key in table.having("setting", "axis", "label") if key.name != name and len(set(key.values)) > 1
@@ -100,10 +100,10 @@ def report(rows: list[Row], notes: list[str]) -> Table:
         Column(name, [row[i] for row in rows], role=roles.get(name, "label")) for i, name in enumerate(Row._fields)
     ]
     count = {verdict: sum(row.verdict == verdict for row in rows) for verdict in (MATCHES, CORRECTED, DIFFERS)}
-    summary = (
-        f"{len({row.table for row in rows})} tables: {count[MATCHES]} values match the print, {count[CORRECTED]} match"
-        f" the corrected value where the print is wrong, {count[DIFFERS]} differ."
+    tally = ", ".join(
+        f"{number} {words}" for number, words in zip(count.values(), ("as printed", "as corrected", "different"))
     )
+    summary = f"Tables regenerated: {len({row.table for row in rows})}. Values compared: {tally}."
     failed = dict.fromkeys(row.table for row in rows if row.verdict == DIFFERS)
     return Table(
         columns, "", notes, [summary], picture="none", unmet="\n".join(f"differs: {title}" for title in failed)

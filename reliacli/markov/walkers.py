@@ -125,6 +125,9 @@ class RuleWalker:
         self.blocks = {name: block for name, block in system.blocks.items() if name in needed}
         firsts = [scope.number(event.first, NON_NEGATIVE) for event in system.events]
         self.calendar = Calendar(firsts, [scope.number(event.every, POSITIVE) for event in system.events])
+        local, domain = {*system.variables, *system.blocks}, PROBABILITY if system.discrete else RATE
+        steady = (rule for rule in system.rules if local.isdisjoint(rule.weight.names()))
+        self.constants = {id(rule): scope.number(rule.weight, domain) for rule in steady}
         self.width = len(system.variables) + len(self.blocks) + len(system.rules)
 
     def start(self, random: Generator, runs: int) -> State:
@@ -134,17 +137,23 @@ class RuleWalker:
         """Cumulative over the rules, (rules + 1, runs)."""
         bounds = np.zeros((len(rules) + 1, frame.size))
         for index, rule in enumerate(rules):
-            rows, weight = self.space.enabled(rule, frame, PROBABILITY if chances else RATE)
-            bounds[index + 1] = bounds[index]
-            bounds[index + 1, rows] += weight[0]
+            domain = PROBABILITY if chances else RATE
+            if (constant := self.constants.get(id(rule))) is not None:
+                np.add(bounds[index], frame.truth(rule.when) * constant, out=bounds[index + 1])
+            else:
+                rows, weight = self.space.enabled(rule, frame, domain)
+                bounds[index + 1] = bounds[index]
+                bounds[index + 1, rows] += weight[0]
             if chances:
                 self.space.check_shares(bounds[index + 1][None], frame, rule)
         return bounds
 
     def _apply(self, rules: Sequence[Rule], chosen: Array, frame: Frame, state: State) -> None:
-        for index in np.flatnonzero(np.bincount(chosen, minlength=len(rules) + 1)[: len(rules)]).tolist():
-            rows = np.flatnonzero(chosen == index)
-            for name, values in self.space.changes(rules[index], frame, rows).items():
+        order = np.argsort(chosen.astype(np.uint16 if len(rules) < 2**16 else int), kind="stable")
+        for index, rows in enumerate(
+            np.split(order, np.cumsum(np.bincount(chosen, minlength=len(rules))))[: len(rules)]
+        ):
+            for name, values in self.space.changes(rules[index], frame, rows).items() if len(rows) else ():
                 state[name][rows] = values
 
     def step(self, state: State, now: Array, random: Generator) -> tuple[dict[str, Array], Array]:

@@ -239,6 +239,20 @@ class Model:
         return self.system.events if isinstance(self.system, StateSystem | RuleSystem) else ()
 
     @property
+    def has_clocks(self) -> bool:
+        return isinstance(self.system, StateSystem | ComponentSystem) and self.system.has_clocks
+
+    @property
+    def is_timeless(self) -> bool:
+        """Whether nothing ever changes, as every component has a fixed probability."""
+        system = self.system
+        return (
+            isinstance(system, ComponentSystem)
+            and not system.shocks
+            and all(part.unreliability for part in system.components.values())
+        )
+
+    @property
     def clock_unit(self) -> str:
         """The unit in which times are shown."""
         return "step" if self.discrete else self.time_unit
