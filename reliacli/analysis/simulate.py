@@ -24,6 +24,7 @@ from reliacli.table import Column, Table, stacked
 BLOCK = 16_384  # runs followed together
 BLOCK_CELLS = 8_000_000
 PILOT_STEPS = 400  # moves in a run of the long run, unless --horizon says otherwise
+GLANCE = 20  # moves that show whether a simulation is plainly affordable
 LIFE_WORK = 1e8  # moves spent on waiting for first failures
 MOST_MOVES = 1e11
 DRIFT = 4.5  # standard errors by which the halves of a run may differ
@@ -41,8 +42,13 @@ def _plan(question: Question, asked: list[Measure], runs: int, seed: int, horizo
             )
     walker = sampling.walker_of(question, needs)
     steps = PILOT_STEPS + (20 * len(model.system.components) if isinstance(model.system, ComponentSystem) else 0)
-    taken, stops = pace(walker, np.random.default_rng([seed, 0]), steps)
-    if any(need.kind == "steady" or (forever and not need.of_life) for need in needs):
+    settles = any(need.kind == "steady" or (forever and not need.of_life) for need in needs)
+    taken, stops = pace(walker, np.random.default_rng([seed, 0]), GLANCE)
+    if settles or runs * GLANCE * plan.grid().max(initial=0) > MOST_MOVES * taken:
+        taken, stops = pace(walker, np.random.default_rng([seed, 0]), steps)
+    else:
+        steps = GLANCE
+    if settles:
         end = (50 * taken or 1.0) if stops else taken
         if horizon is not None:
             where = text.option("--horizon", horizon)

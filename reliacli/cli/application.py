@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
@@ -30,6 +31,12 @@ class Result(NamedTuple):
 
 Answering = Callable[..., Result]
 TABLE_COMMANDS: dict[str, Answering] = {}
+
+
+@cache
+def command_line() -> Any:
+    """The parser of all commands, built once however many are run in this process."""
+    return typer.main.get_command(app)
 
 
 def _register(

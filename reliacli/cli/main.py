@@ -9,14 +9,14 @@ from contextlib import suppress
 
 # Importing a module of commands registers them; the help lists them in this order.
 from reliacli.cli import models, data, files, verify  # noqa: F401  # isort: skip
-from reliacli.cli.application import app
+from reliacli.cli.application import command_line
 from reliacli.errors import ReliaError
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit code."""
     try:
-        app(arguments, prog_name="relia")
+        command_line().main(arguments, prog_name="relia")
     except SystemExit as end:
         return int(end.code or 0)
     except ReliaError as problem:

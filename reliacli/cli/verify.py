@@ -1,14 +1,13 @@
 """The verify command, which replays the arguments saved in model files, in this process."""
 
 import os
-from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from reliacli import limits
-from reliacli.cli.application import TABLE_COMMANDS, Result, app, command
+from reliacli.cli.application import TABLE_COMMANDS, Result, command, command_line
 from reliacli.cli.files import FILES
 from reliacli.cli.options import Digits, FormatName, Presentation, called, option
 from reliacli.errors import ReliaError, Unmet, require_extra, suggest
@@ -21,11 +20,6 @@ if TYPE_CHECKING:
 NOT_SAVED = ("output", "plot", "scheduler", "jobs", "format", "digits")
 
 
-@cache
-def _parsers() -> Any:
-    return typer.main.get_command(app).commands  # type: ignore[attr-defined]
-
-
 def _replay(model: "Model", saved: "SavedTable") -> Table:
     from reliacli.cli.presenting import checked
     from reliacli.model import text
@@ -33,7 +27,7 @@ def _replay(model: "Model", saved: "SavedTable") -> Table:
     name, *arguments = saved.arguments
     if name not in TABLE_COMMANDS:
         raise ReliaError(f"a table cannot run '{name}'", saved.where, suggest(name, TABLE_COMMANDS, "commands"))
-    parser = _parsers()[name]
+    parser = command_line().commands[name]
     takes_model = any(parameter.name == "model" for parameter in parser.params)
     try:
         values = parser.make_context(name, ["-"] * takes_model + arguments, help_option_names=[]).params

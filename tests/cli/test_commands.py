@@ -7,15 +7,14 @@ from pathlib import Path
 
 import jsonschema
 import pytest
-import typer
 import yaml
 from oracles import MODELS, UNIT, close
 
 import reliacli
-from reliacli.cli.application import TABLE_COMMANDS, app
+from reliacli.cli.application import TABLE_COMMANDS, command_line
 
 RELIA = [sys.executable, "-m", "reliacli"]
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = command_line().commands
 TABLE = "down: [b]\ntransitions: {a -> b: 3}\ntables: {%s}\n"
 
 

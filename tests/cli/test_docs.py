@@ -6,12 +6,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-import typer
 from oracles import MODELS
 
 from reliacli import limits
 from reliacli.analysis.measures import MEASURES
-from reliacli.cli.application import app
+from reliacli.cli.application import command_line
 
 ROOT = MODELS.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -53,7 +52,7 @@ def test_links_lead_somewhere():
 
 def test_every_command_option_measure_and_limit_is_documented():
     reference = read("docs/commands.md")
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in command_line().commands.items():
         assert f"\n## {name}\n" in reference
         assert [
             option for x in command.params for option in x.opts if option.startswith("--") and option not in reference
