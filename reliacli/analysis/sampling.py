@@ -35,7 +35,7 @@ def is_rate_at_a_time(need: Need) -> bool:
 
 def _mark(subject: str) -> str | None:
     """The mark that a subject is read from."""
-    return {"up": "down", "failures": None, "always": None}.get(subject, subject.removeprefix("not "))
+    return {"up": "not down", "failures": None, "always": None}.get(subject, subject)
 
 
 def walker_of(question: Question, needs: list[Need]) -> Walker:
@@ -43,7 +43,7 @@ def walker_of(question: Question, needs: list[Need]) -> Walker:
     if isinstance(system, StateSystem):
         chain = listed.build(system, scope)
         for key in {_mark(need.subject) for need in needs if not need.of_life} - chain.marks.keys():
-            if key is not None:
+            if key is not None and not key.startswith("not "):
                 chain.marks[key] = chain.marks["code"] == system.states.index(key[2:])
         return ChainWalker(next(chain.by_structure())[1])
     if isinstance(system, ComponentSystem) and system.has_clocks:  # it applies the shocks itself
@@ -109,8 +109,7 @@ class _Samples:
         columns = self.grid.searchsorted(times)
         if subject == "always":
             return np.broadcast_to(times, (len(self.runs.life), len(times)))
-        total = self.runs.total[_mark(subject) or "crossings"][:, columns]
-        return np.maximum(times - total, 0) if subject == "up" or subject.startswith("not ") else total
+        return self.runs.total[_mark(subject) or "crossings"][:, columns]
 
     def average(self, subject: str, start: Array, end: Array) -> Array:
         return (self.total(subject, end) - self.total(subject, start)) / np.where(end > start, end - start, np.nan)
@@ -144,7 +143,6 @@ class _Samples:
             now = self.average(subject, *plan.window()) if need.kind == "at" else np.nan
         else:
             now = self.runs.at[key][:, self.grid.searchsorted(times)]
-            now = 1 - now if subject == "up" or subject.startswith("not ") else now
         if need.kind == "mean":
             now = np.where(times > 0, self.total(subject, times) / np.where(times > 0, times, 1), now)
         return np.where(np.isinf(plan.question.times), steady, now)

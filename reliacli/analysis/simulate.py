@@ -105,6 +105,7 @@ class _Estimates:
         elif measure.complement:  # the rarer of the two outcomes has the sharper limits
             low, high = self.limits(measure.complement)
             lower, upper = np.where(value > 0.5, 1 - high, lower), np.where(value > 0.5, 1 - low, upper)
+            value = np.where(value > 0.5, 1 - sums[measure.complement].mean, value)
         if self.tally.unfinished and measure.need.kind == "life":
             return value * np.nan, lower * (measure.need.subject != "variance"), upper + np.inf
         if self.tally.unfinished and measure.need.of_life:

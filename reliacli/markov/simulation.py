@@ -32,7 +32,10 @@ class Runs(NamedTuple):
 def follow(
     walker: Walker, random: Generator, runs: int, times: Array, keys: list[str], to_failure: bool, most_work: float
 ) -> Runs:
-    """Go on to the last of the rising `times`, and with `to_failure` also to each run's first failure."""
+    """Go on to the last of the rising `times`, and with `to_failure` also to each run's first failure.
+
+    `keys` name the marks to record; 'not KEY' is the opposite of one, summed on its own so that it does not cancel.
+    """
     at = {key: np.zeros((runs, len(times))) for key in keys}
     total = {key: np.zeros((runs, len(times))) for key in (*keys, "crossings")}
     life, uptime, nudged = np.full(runs, np.inf), np.zeros(runs), np.append(times * NUDGE, np.inf)
@@ -48,6 +51,7 @@ def follow(
     while len(own["run"]) and (work < most_work or (own["next"] < len(times)).any()):
         now = own["now"]
         marks, until = walker.step(state, now, random)
+        marks |= {key: ~marks[key.removeprefix("not ")] for key in keys if key.startswith("not ")}
         moves, work = moves + len(now), work + len(now) + STEP_OVERHEAD
         own["crossings"] += own["was_up"] & marks["down"]
         own["was_up"] = ~marks["down"]

@@ -106,6 +106,11 @@ def test_no_failure_seen_gives_an_upper_bound(relia):
     assert result["expected_failures_upper"] == close([-math.log(0.025) / 1000]) and "go by the limits" in result.err
 
 
+def test_a_system_that_stays_down_has_no_availability_at_all(relia):
+    result = relia("simulate", MODELS / "notes-engine.yaml", "-m availability,unavailability --runs 500")
+    assert result["availability"] + result["availability_lower"] + result["unavailability"] == [0, 0, 1]
+
+
 def test_a_life_that_outlasts_the_work_gets_only_a_lower_limit(relia, monkeypatch):
     monkeypatch.setattr("reliacli.analysis.simulate.LIFE_WORK", 1)
     result = relia("simulate", MODELS / "disk-array.yaml", "-m mttf --runs 100")
