@@ -1,4 +1,4 @@
-"""The manual is run. A yaml or csv block that starts with '# name' is a file; a console block is a session."""
+"""The manual is run. A yaml or csv block that starts with '# name' is a file; a console block is replayed."""
 
 import re
 import shlex
