@@ -13,8 +13,8 @@ from reliacli.analysis.question import Question
 from reliacli.analysis.states import chain_of, state_names
 from reliacli.analysis.units import unit_of
 from reliacli.errors import Unsolvable
-from reliacli.markov import graph
 from reliacli.markov.chain import Chain
+from reliacli.markov.limit import Limit
 from reliacli.model.counts import unit_counts
 from reliacli.model.definition import ComponentSystem, Law
 from reliacli.model.quantities import distribution
@@ -38,7 +38,7 @@ def _method(chain: Chain) -> str:
 
 def _chain_facts(question: Question) -> Iterator[tuple[str, object]]:
     chain = chain_of(question, "this system")
-    codes, moves = chain.marks["code"], chain.all_moves().without_loops()
+    codes = chain.marks["code"]
 
     def listed(states: Array) -> str:
         return _some(state_names(question, codes[states[:SHOWN]]), len(states))
@@ -47,14 +47,12 @@ def _chain_facts(question: Question) -> Iterator[tuple[str, object]]:
     yield "states", chain.size
     yield "transitions", len(chain.moves.without_loops().source)
     yield "down states", int(chain.marks["down"].sum())
-    reached = np.zeros(chain.size, bool)
-    reached[graph.reachable(moves, chain.initial[0] > 0)] = True
-    label, closed = graph.classes(moves)
-    ends = np.unique(label[reached & closed[label]])
+    limit = Limit.reachable(chain.all_moves(), chain.initial[:1])
+    ends = np.unique(limit.label[limit.recurrent])
     yield "closed classes", len(ends)
     for number, end in enumerate(ends[:SHOWN], 1):
-        yield f"closed class {number}", listed(np.flatnonzero(label == end))
-    yield "unreachable states", listed(np.flatnonzero(~reached)) or "none"
+        yield f"closed class {number}", listed(np.flatnonzero(limit.label == end))
+    yield "unreachable states", listed(np.flatnonzero(~(limit.recurrent | limit.passing))) or "none"
 
 
 def _component_facts(question: Question, system: ComponentSystem) -> Iterator[tuple[str, object]]:

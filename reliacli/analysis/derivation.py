@@ -95,6 +95,7 @@ class Derivation:
         self.symbols = {name: sympy.Symbol(name, real=True) for name in (*kept, *own)}
         self.kept, self.own = kept, {name: self.symbols[name] for name in own}
         self.terms = Terms(self.model, {name: self.symbols[name] for name in kept})
+        self.stated = {name: question.scope.values[name] for name in kept}  # the symbols' values in the model
         self.points = [point for point in self._candidates() if self._is_valid(point)][:2]
         # The structure must be that of general values, even if a symbol happens to be 0 in the model.
         self.general = replace(question, varied={name: np.array([x], object) for name, x in self.points[0].items()})
@@ -102,11 +103,13 @@ class Derivation:
 
     def _candidates(self) -> Iterator[dict[str, Decimal]]:
         """Values of the symbols at which to check: moved by different amounts, so that no coincidence hides a fault."""
-        own = {name: self.question.scope.values[name] for name in self.kept}
+        count = len(self.stated)
         for sign, size in ((-1, 37), (-1, 11), (1, 13), (1, 1), (-1, 1)):
-            shares = (1 + Decimal(sign * size * (i + 3)) / (100 * (len(own) + 7)) for i in range(len(own)))
-            yield {name: (value or Decimal("0.001")) * share for (name, value), share in zip(own.items(), shares)}
-        yield own
+            shares = (1 + Decimal(sign * size * (i + 3)) / (100 * (count + 7)) for i in range(count))
+            yield {
+                name: (value or Decimal("0.001")) * share for (name, value), share in zip(self.stated.items(), shares)
+            }
+        yield self.stated
 
     def _is_valid(self, point: dict[str, Decimal]) -> bool:
         scope = bind(self.model, {name: np.array([value], object) for name, value in point.items()})
@@ -114,7 +117,7 @@ class Derivation:
         try:
             Engines(self.model, scope, request).answer()
         except ReliaError:
-            if point == {name: self.question.scope.values[name] for name in self.kept}:
+            if point == self.stated:
                 raise
             return False
         return True
@@ -172,7 +175,7 @@ class Derivation:
         else:
             chain = self.chain(need.of_life)
             transform = chain.weighted(need.subject, chain.transforms)
-            values = self._values({name: self.question.scope.values[name] for name in self.kept})
+            values = self._values(self.stated)
             if domain == "s":
                 yield transform, True
             elif self.kept and (found := inversion.exactly(transform, values)) is not None:
@@ -218,12 +221,13 @@ class Derivation:
 
     def formula(self, measure: Measure, domain: str) -> Formula:
         """`domain` is 't', 's', or '' for the long run."""
-        own = {name: self.question.scope.values[name] for name in self.kept}
         for term, symbolic in self._candidates_for(measure, domain):
             if term.has(sympy.nan):
                 raise Unsolvable(f"{measure.name} does not exist for this model")
             term = sympy.oo if term.has(sympy.zoo) else term
-            if all(self._agrees(term, measure, domain, point) for point in (self.points if symbolic else [own])):
+            if all(
+                self._agrees(term, measure, domain, point) for point in (self.points if symbolic else [self.stated])
+            ):
                 return _spelled(term)
         raise Unsolvable(f"the formula for {measure.name} does not agree with the numeric engine, so it is not shown")
 

@@ -64,6 +64,10 @@ class Question:
         """At the first point of the sweep."""
         return bind(self.model, {name: values[:1] for name, values in self.varied.items()})
 
+    def repeated(self, count: int) -> dict[str, Array]:
+        """The swept values, each `count` times, to go with as many values of another parameter."""
+        return {name: np.repeat(values, count) for name, values in self.varied.items()}
+
     def keys(self, with_times: bool = True) -> list[Column]:
         """The swept parameters and t, for a table with a row for each point and time."""
         repeats = len(self.times) if with_times else 1

@@ -32,7 +32,7 @@ class _Search:
     def excess(self, values: list[Decimal]) -> list[float]:
         """NaN at values for which the model is not valid, such as fewer units than must work."""
         question = self.question
-        varied = {name: np.repeat(x, len(values)) for name, x in question.varied.items()}
+        varied = question.repeated(len(values))
         varied |= dict.fromkeys(self.names, np.array(values, object))
         try:
             answer = evaluate(question.model, varied, Request([self.measure], question.times, question.most_states))

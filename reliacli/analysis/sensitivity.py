@@ -67,7 +67,7 @@ class _Probe:
 
     def at(self, name: str, values: list[Decimal]) -> Figure:
         """NaN where the model is not valid."""
-        varied = {key: np.repeat(x, len(values)) for key, x in self.question.varied.items()}
+        varied = self.question.repeated(len(values))
         try:
             answer = evaluate(self.question.model, varied | {name: np.array(values, object)}, self._request())
         except ReliaError:
@@ -127,7 +127,8 @@ def _vanishes(quotients: Array, noise: Array) -> bool:
 
 def _sensitivity(question: Question, measure: Measure) -> Table:
     model, probe = question.model, _Probe(question, measure)
-    candidates = [name for name in model.parameters if name in roles.independent(model) or name in question.varied]
+    independent = roles.independent(model)
+    candidates = [name for name in model.parameters if name in independent or name in question.varied]
     stepped = roles.structural(model, question.varied)
     names, notes = [name for name in candidates if name not in stepped], list(probe.notes)
     if left_out := [name for name in candidates if name in stepped]:

@@ -46,7 +46,7 @@ def _block(
     seed: list[int],
 ) -> Array:
     """Sums over the runs of the relative error to the powers 1, 2 and 4, (3, times)."""
-    random, varied = np.random.default_rng(seed), {name: np.repeat(x, runs) for name, x in question.varied.items()}
+    random, varied = np.random.default_rng(seed), question.repeated(runs)
     for name in names:
         mean_time = random.gamma(n, 1 / n, runs)  # of n exponential times, in units of the true mean
         varied[name] = float(question.scope.values[name]) * (

@@ -48,7 +48,7 @@ def with_intervals(question: Question, table: Table, confidence: float, runs: in
     limits.enforce(runs * len(question.times), 25 * limits.ROWS, "runs times times", remedy="Use fewer --runs.")
     levels, bounds = [(1 - confidence) / 2, (1 + confidence) / 2], {measure.name: list[Array]() for measure in asked}
     for single in question.singles(by_time=False):
-        varied = {name: np.repeat(values, runs) for name, values in single.varied.items()} | _draws(single, runs, seed)
+        varied = single.repeated(runs) | _draws(single, runs, seed)
         answer = evaluate(
             question.model, varied, Request(asked, question.times, question.most_states), question.workers
         )

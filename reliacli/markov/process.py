@@ -135,7 +135,7 @@ class Process:
                 message = f"this chain of {size:,} states neither settles nor can be stepped to t = {times.max():g}"
                 raise Unsolvable(message, remedy="Ask for earlier times or the long run, or count like units together.")
         if walk.tail is not None and walk.tail.drain:
-            self.settled_hazard = (2 * walk.tail.step + 4000) / walk.pace, walk.tail.drain * walk.pace
+            self.settled_hazard = walk.tail.far / walk.pace, walk.tail.drain * walk.pace
         return walk.curves(times)
 
     def late_hazard(self, times: Array) -> Array:

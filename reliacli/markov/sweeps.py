@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from reliacli import progress
-from reliacli.markov.chain import Array
+from reliacli.markov.chain import TINY, Array
 from reliacli.markov.threads import Rows
 
 NEGLIGIBLE = 1e-280
@@ -80,7 +80,7 @@ class Sweeps:
                     for _ in range(width):
                         self._sweep(increment)
                         window += increment
-                    increment[increment < 1e-300] = 0
+                    increment[increment < TINY] = 0
                     total += window
                     done += width
                     report(done)

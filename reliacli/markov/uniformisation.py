@@ -34,6 +34,11 @@ class Tail(NamedTuple):
     final: Array
     drain: float
 
+    @property
+    def far(self) -> int:
+        """A Poisson count with this mean, or a larger one, is surely past the start of the tail."""
+        return 2 * self.step + 4000
+
     def after(self, decay: Array) -> Array:
         """The values once the gap has shrunk by exp(-decay)."""
         return np.exp(-decay)[..., None] * self.now - np.expm1(-decay)[..., None] * self.final
@@ -170,7 +175,7 @@ class Pass:
         values, tail = np.array(self.history), self.tail
         earlier, far = values[:-1].sum(0), np.inf
         if tail is not None:
-            far = 2 * tail.step + 4000  # from here on a Poisson count is surely past the start of the tail
+            far = tail.far
             extra = np.arange(1, far + _reach(far) - tail.step) * -math.log1p(-tail.drain)
             values = np.concatenate([values, tail.after(extra)])
         pairs = [

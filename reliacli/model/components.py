@@ -5,7 +5,7 @@ from __future__ import annotations
 from reliacli.errors import ReliaError, suggest
 from reliacli.model import conditions, network, syntax
 from reliacli.model.arithmetic import COMPARISONS
-from reliacli.model.definition import Component, ComponentSystem, Law, Shock, Vote, failed_units
+from reliacli.model.definition import Component, ComponentSystem, Law, Shock, Vote, component_of, failed_units
 from reliacli.model.document import Entry, one_of, section
 from reliacli.model.expression import (
     Expression,
@@ -96,7 +96,7 @@ class _Reader:
         """The largest value of an argument of atleast, where that is plain to see."""
         while node.op == "name" and node.value in self.blocks:
             node = self.blocks[node.value].tree
-        if node.op == "name" and (label := node.value.removesuffix(failed_units(""))) in self.counts:
+        if node.op == "name" and (label := component_of(node.value)) in self.counts:
             return self.counts[label].tree
         if node.op == "+":
             terms = [term for arg in node.args if arg.op != "+" and (term := self.most_of_leaf(arg)) is not None]

@@ -139,6 +139,11 @@ def failed_units(component: str) -> str:
     return f"{component}:failed"
 
 
+def component_of(name: str) -> str:
+    """The inverse of `failed_units`. Any other name comes back as it is."""
+    return name.removesuffix(failed_units(""))
+
+
 @dataclass(frozen=True)
 class Shock:
     name: str
@@ -179,7 +184,7 @@ class ComponentSystem:
         return any(component.has_clocks for component in self.components.values())
 
     def reads_state(self, expression: Expression) -> bool:
-        names = (name.removesuffix(failed_units("")) for name in expression.names())
+        names = map(component_of, expression.names())
         return any(name in self.components or name in self.blocks for name in names)
 
     @property

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from reliacli.model.definition import ComponentSystem, Law, Model, StateSystem, failed_units
+from reliacli.model.definition import ComponentSystem, Law, Model, StateSystem, component_of, failed_units
 from reliacli.model.expression import Expression, Node, call, names_behind, spelled
 
 MOST_BOXES = 150  # a block diagram repeats shared parts; beyond this the gates are drawn instead
@@ -100,7 +100,7 @@ class _Wiring:
         elif name in system.components and wanted:
             self.box(self.component(name, "any"), left, right)
         elif name.endswith(failed_units("")) and not wanted:
-            self.box(self.component(name.removesuffix(failed_units("")), "all"), left, right)
+            self.box(self.component(component_of(name), "all"), left, right)
         else:
             self.box(spelled(node if wanted else call("not", node)), left, right)
 
@@ -113,7 +113,7 @@ def _gates(title: str, system: ComponentSystem) -> Drawing:
     for name, block in gates.items():
         plain = all(not arg.args for arg in block.tree.args) and block.tree.op in ("and", "or", "not")
         places[name] = drawing.add(f"{name}: {block.tree.op if plain else spelled(block.tree)}", "gate")
-        inputs = dict.fromkeys(each.removesuffix(failed_units("")) for each in block.names())
+        inputs = dict.fromkeys(component_of(each) for each in block.names())
         drawing.edges += [Edge(places[each], places[name]) for each in inputs if each in places]
     return drawing
 

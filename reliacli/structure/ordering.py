@@ -11,12 +11,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from reliacli.model.definition import ComponentSystem, failed_units
+from reliacli.model.definition import ComponentSystem, component_of
 from reliacli.model.expression import Expression
 
 
 def _inputs(expression: Expression) -> list[str]:
-    return [name.removesuffix(failed_units("")) for name in expression.names()]
+    return [component_of(name) for name in expression.names()]
 
 
 def component_orders(system: ComponentSystem) -> list[tuple[str, ...]]:
