@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 EXCERPT_WIDTH = 100  # a longer line is shown as a window around the fault
+LONGEST_CAUSE = 200  # characters; an exception may quote a whole array
 # Words of the field whose nearest spelling means something else, with the names that do mean the same.
 FALSE_FRIENDS = {
     **dict.fromkeys(("mttr", "mean_repair_time", "mean_time_to_repair"), ("mttr", "repair_time", "mdt")),
@@ -111,6 +112,11 @@ class Unmet(ReliaError):
     """The answer is no: a requirement, a target or a published table is not met."""
 
     exit_code = 1
+
+
+def cause_of(fault: BaseException) -> str:
+    """An exception that no code here expected, in one short line."""
+    return f"{type(fault).__name__}: {fault}".splitlines()[0][:LONGEST_CAUSE]
 
 
 def suggest(word: str, known: Iterable[str], kind: str = "names") -> str:

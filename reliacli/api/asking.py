@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 from reliacli import limits
 from reliacli.api.arguments import Assignments, File, Grid, assignments, listed_files, whole, written_if_given
 from reliacli.errors import ReliaError
+from reliacli.floats import DOUBLE_DIGITS
 
 if TYPE_CHECKING:
     from reliacli.analysis.sweeps.question import Question
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 AnyModel: TypeAlias = "Model | File | Mapping[str, Any]"
 Designs: TypeAlias = "list[AnyModel] | tuple[AnyModel, ...]"  # to be shown side by side
 MOST_JOBS = 1024  # more processes than a machine has cores
-FLOAT_DIGITS = 17  # these tell any two floats apart
 
 
 class Options(TypedDict, total=False):
@@ -87,5 +87,5 @@ def ask(model: AnyModel, t: Grid | None = None, **options: Unpack[Options]) -> Q
         assignments(given["sweep"]),
         whole(given["max_states"], "max_states", 1),
         Workers(whole(given["jobs"], "jobs", 1, MOST_JOBS), given["scheduler"]),
-        None if given["digits"] is None else whole(given["digits"], "digits", 1, FLOAT_DIGITS),
+        None if given["digits"] is None else whole(given["digits"], "digits", 1, DOUBLE_DIGITS),
     )

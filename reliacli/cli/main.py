@@ -14,10 +14,9 @@ from reliacli import progress
 from reliacli.cli import streams
 from reliacli.cli.application import command_line
 from reliacli.cli.interruption import INTERRUPTED, end_promptly_on_ctrl_c
-from reliacli.errors import ReliaError
+from reliacli.errors import ReliaError, cause_of
 
 SHOW_TRACEBACK = "RELIA_TRACEBACK"  # an environment variable
-LONGEST_CAUSE = 200  # characters; an exception may quote a whole array
 NO_DIAGRAMS = ReliaError(
     "this model needs a decision diagram, and relibmss, which builds them, is not installed",
     remedy="Run: pip install 'relibmss>=0.21,<0.22'\n"
@@ -66,9 +65,8 @@ def _run_to_the_end() -> int:
             import traceback
 
             streams.say([traceback.format_exc()])
-        cause = f"{type(problem).__name__}: {problem}".splitlines()[0][:LONGEST_CAUSE]
         remedy = f"This is a fault in relia. Please report it, with the model and what {SHOW_TRACEBACK}=1 shows."
-        return _report(ReliaError(f"internal error: {cause}", remedy=remedy))
+        return _report(ReliaError(f"internal error: {cause_of(problem)}", remedy=remedy))
 
 
 def _keep_freed_memory() -> None:

@@ -15,6 +15,7 @@ from reliacli import limits
 from reliacli.analysis.measures import MEASURES
 from reliacli.api import asking
 from reliacli.errors import ReliaError
+from reliacli.floats import DOUBLE_DIGITS
 
 if TYPE_CHECKING:
     from reliacli.analysis.sweeps.question import Question
@@ -56,7 +57,7 @@ FormatName = Annotated[
     str | None, option("Output", "--format", "-f", metavar="NAME", help="table, csv, json, markdown or latex.")
 ]
 Digits = Annotated[
-    int | None, option("Output", min=1, max=asking.FLOAT_DIGITS, metavar="N", help="Significant digits; tables show 6.")
+    int | None, option("Output", min=1, max=DOUBLE_DIGITS, metavar="N", help="Significant digits; tables show 6.")
 ]
 
 

@@ -26,12 +26,12 @@ from reliacli.engines.quantity import (
 )
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
+from reliacli.floats import LATEST_TIME
 from reliacli.markov import drifting
 from reliacli.markov.chain import Reward
 from reliacli.markov.process import Process
 
 FAINT_SURVIVAL = 1e-200  # a reliability below this leaves too little range for the density that goes with it
-LARGEST_SQUARED = 1e150  # a mean life whose square is still in range
 
 
 def no_limit(cause: str) -> Unsolvable:
@@ -199,7 +199,7 @@ class LifeReading(Reading):
         mean = self.total_for_ever(*self.rewards(quantity.subject))
         if quantity.kind is Kind.LIFE_TOTAL or np.isinf(mean).all():
             return Value.of(mean)
-        if mean.max() > LARGEST_SQUARED:
+        if mean.max() > LATEST_TIME:
             raise Unsolvable("the variance exceeds 1e300, the range of floating point", remedy="Ask for mttf alone.")
         self.differences.append(quantity)
         second_moment = Value.of(self.process.second_moment()[:, None])

@@ -17,8 +17,6 @@ from reliacli.stats.distributions import Distribution
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-TINY = 1e-300  # smaller probabilities are dropped: they have lost their digits, and they slow the processor
-EPSILON = 2.0**-52  # the relative spacing of doubles
 SIGNIFICANT_FLOOR = 1e-250  # a test of convergence passes over smaller entries, whose terms may have underflowed
 RAISED_AGREEMENT = DIRECT / 10  # between two solutions, relative; finer than any accuracy that is promised
 

@@ -21,8 +21,9 @@ import numpy as np
 from reliacli.accuracy import DIRECT, UNDERFLOW
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
+from reliacli.floats import EPSILON, NEAR_UNDERFLOW
 from reliacli.markov import graph
-from reliacli.markov.chain import EPSILON, TINY, Chain, Curves, Occupancy, Reward, Transitions
+from reliacli.markov.chain import Chain, Curves, Occupancy, Reward, Transitions
 from reliacli.markov.drifting import common_period
 from reliacli.markov.embedded import EmbeddedProcess, Embedding
 from reliacli.markov.steady.long_run import LongRunAnalysis
@@ -213,7 +214,7 @@ class PeriodicProcess(EmbeddedProcess):
             transitions=Transitions(size, source, target, cycle.matrix[:, source, target]),
             initial=(initial[:, None] @ lead.matrix)[:, 0],
             starts=self._possible(initial[0] > 0, lead_intervals),
-            underflow_error=TINY * steps,
+            underflow_error=NEAR_UNDERFLOW * steps,
         )
 
     @cached_property

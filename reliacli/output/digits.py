@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from reliacli.floats import DOUBLE_DIGITS
 from reliacli.table import Column
 
 DEFAULT_DIGITS = 6  # as many as a reader compares by eye
-DOUBLE_DIGITS = 17  # enough to tell any two doubles apart
 MOST_NINES = 12  # a probability with more is written as 1 - its complement
 COMPLEMENT_DIGITS = 3  # of that complement: one to differ from 1, and two more, as after fewer nines
 SAME_DECIMAL = 1e-14  # a value this close to a short decimal is that decimal, but for rounding

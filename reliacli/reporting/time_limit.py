@@ -18,11 +18,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from reliacli import progress
-from reliacli.errors import ReliaError
+from reliacli.errors import ReliaError, cause_of
 from reliacli.model import text
 
 START = "import sys; sys.path[:] = sys.argv[1:]; from reliacli.reporting.time_limit import serve; serve()"
-QUOTED_FAULT = 200  # characters; an exception may quote a whole array
 
 
 class Outcome(NamedTuple):
@@ -46,7 +45,7 @@ def _attempt(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Outcom
     except MemoryError:
         return Outcome(why_not="there is not enough memory.")
     except Exception as problem:
-        return Outcome(why_not=f"a fault in relia ({type(problem).__name__}: {str(problem)[:QUOTED_FAULT]}).")
+        return Outcome(why_not=f"a fault in relia ({cause_of(problem)}).")
 
 
 def serve() -> None:

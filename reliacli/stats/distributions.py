@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from reliacli.arrays import Array, quiet
-from reliacli.stats.floats import NEAR_OVERFLOW, NEAR_UNDERFLOW
+from reliacli.floats import NEAR_OVERFLOW, NEAR_UNDERFLOW
 from reliacli.stats.quadrature import GAUSS_POINTS, gauss
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)

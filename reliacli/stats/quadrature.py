@@ -13,7 +13,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
-from reliacli.stats.floats import NEAR_UNDERFLOW
+from reliacli.floats import NEAR_UNDERFLOW
 
 GAUSS_POINTS = 12  # in a cell: exact to degree 23, so a smooth integrand needs few bisections
 QUADRATURE_TOLERANCE = 1e-13  # of a cell, relative to its integral; a few hundred roundings, so it can be met

@@ -9,6 +9,7 @@ import numpy as np
 from reliacli import limits
 from reliacli.arrays import Array
 from reliacli.errors import ReliaError, suggest
+from reliacli.floats import NEAR_OVERFLOW
 from reliacli.model import grid, text
 from reliacli.model.definition import DistributionSpec
 from reliacli.model.expressions import syntax
@@ -17,7 +18,6 @@ from reliacli.model.expressions.tree import Expression
 from reliacli.model.spellings import PARAMETERISATIONS, meanings, own_parameters
 from reliacli.model.timing import distribution
 from reliacli.stats.distributions import FAMILIES, Distribution, Gamma
-from reliacli.stats.floats import NEAR_OVERFLOW
 from reliacli.table import Column, Table
 
 EMPTY_SCOPE = Scope({})

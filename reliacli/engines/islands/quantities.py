@@ -29,11 +29,11 @@ from reliacli.engines.quantity import (
 )
 from reliacli.engines.value import Value
 from reliacli.errors import Declined, ReliaError, Unsolvable
+from reliacli.floats import LATEST_TIME
 from reliacli.model.definition import GeneratedSystem
 from reliacli.model.expressions.tree import Expression, call
 from reliacli.stats import quadrature
 
-LATEST_TIME = 1e150  # of an integral; its square is still in range
 CYCLE_RUNG = 1.4  # of the times at which a life in steps may be cut off: every cycle too many is costly
 EXTINCTION_STRIDE = 1024  # each look at a life in steps is costly, so they are few
 NEGLIGIBLE_TAIL = 1e-17  # of the integral of a survival function

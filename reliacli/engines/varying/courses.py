@@ -20,7 +20,8 @@ from reliacli.engines.varying.switches import MOST_SWITCHES, SAME_INSTANT, guard
 from reliacli.engines.varying.timed_terms import Moment
 from reliacli.engines.varying.varying_chain import Moves, VaryingChain
 from reliacli.errors import Unsolvable
-from reliacli.markov.chain import EPSILON, sum_by
+from reliacli.floats import EPSILON
+from reliacli.markov.chain import sum_by
 from reliacli.markov.varying.marching import March, Piece, StageSolver, Step, Tolerance
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.scope import RATE

@@ -14,11 +14,11 @@ import numpy as np
 
 from reliacli.arrays import Array, quiet
 from reliacli.errors import Unsolvable
-from reliacli.markov.chain import TINY, Transitions
+from reliacli.floats import LATEST_TIME, NEAR_UNDERFLOW
+from reliacli.markov.chain import Transitions
 from reliacli.stats import quadrature
 from reliacli.stats.distributions import Deterministic, Distribution, Exponential, Uniform
 
-LONGEST_SOJOURN = 1e150  # integrals stop here, since the square of a longer time would overflow
 MOST_CUT_SHARE = 1e-13  # of a moment: what a sojourn that lasts until then may add to it, far below its other errors
 MOST_IMBALANCE = 1e-10  # a tenth of the accuracy promised for general clocks
 NARROW_VARIATION = 0.1  # a density whose deviation is below this share of its mean could fall between nodes
@@ -49,7 +49,7 @@ def _support(clock: Distribution) -> tuple[float, float]:
 
 
 def too_long_to_integrate() -> Unsolvable:
-    message = f"this depends on stays in a state of over {LONGEST_SOJOURN:g}, too long to integrate"
+    message = f"this depends on stays in a state of over {LATEST_TIME:g}, too long to integrate"
     return Unsolvable(message, remedy="Ask for a measure at a finite --t.")
 
 
@@ -173,7 +173,7 @@ class SemiMarkovKernel:
             sojourn_squared = 2 * sojourn**2
         probability = np.zeros_like(self.rates)
         partial_sojourn = np.zeros_like(self.rates)
-        ends = np.minimum(self.inverse_survival(TINY), LONGEST_SOJOURN)
+        ends = np.minimum(self.inverse_survival(NEAR_UNDERFLOW), LATEST_TIME)
         for state, clocks in self.clocks.items():
             plain, weighted = self._integrals(state, ends[state])
             sojourn[state] = plain[0]
@@ -193,11 +193,11 @@ class SemiMarkovKernel:
         return KernelMoments(probability, partial_sojourn, sojourn, sojourn_squared, imbalance)
 
     def require_moment(self, order: int) -> None:
-        """Refuses if the first or second moment of a sojourn lacks a tail beyond LONGEST_SOJOURN that would show."""
-        outlasting = np.flatnonzero(self.inverse_survival(TINY) > LONGEST_SOJOURN)
+        """Refuses if the first or second moment of a sojourn lacks a tail beyond LATEST_TIME that would show."""
+        outlasting = np.flatnonzero(self.inverse_survival(NEAR_UNDERFLOW) > LATEST_TIME)
         moments = self.moments.sojourn if order == 1 else self.moments.sojourn_squared
         for state in outlasting.tolist():
             if state in self.clocks:
-                survival = self._survival(state, np.array([LONGEST_SOJOURN]))[0]
-                if survival * LONGEST_SOJOURN**order > MOST_CUT_SHARE * moments[state]:
+                survival = self._survival(state, np.array([LATEST_TIME]))[0]
+                if survival * LATEST_TIME**order > MOST_CUT_SHARE * moments[state]:
                     raise too_long_to_integrate()

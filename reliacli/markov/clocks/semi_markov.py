@@ -14,7 +14,8 @@ import numpy as np
 from reliacli.accuracy import GENERAL_CLOCKS, ITERATIVE
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
-from reliacli.markov.chain import TINY, Chain, Curves, Occupancy, Reward
+from reliacli.floats import NEAR_UNDERFLOW
+from reliacli.markov.chain import Chain, Curves, Occupancy, Reward
 from reliacli.markov.clocks.kernel import SemiMarkovKernel
 from reliacli.markov.clocks.piecewise import Piecewise
 from reliacli.markov.embedded import EmbeddedProcess, Embedding
@@ -22,7 +23,9 @@ from reliacli.markov.steady.long_run import LongRunAnalysis
 from reliacli.stats import quadrature
 
 MOST_RENEWAL_STATES = 1000  # each panel of the renewal equations eliminates every state
-KERNEL_UNDERFLOW_ERROR = 1e3 * TINY  # an integral stops at a survival of TINY, and may miss as much in each cell
+KERNEL_UNDERFLOW_ERROR = (
+    1e3 * NEAR_UNDERFLOW
+)  # an integral stops at a survival of NEAR_UNDERFLOW, and may miss as much in each cell
 STEEPEST_SERIES = 100.0  # the most that a series' slope times the time elapsed is, beside its size
 TOLERANCES_IN_VALUE = 2  # added to the gap between two solutions, which may agree by accident
 TOLERANCES_IN_FLOOR = 10  # likewise, for values so small that they are followed to an absolute accuracy only

@@ -12,9 +12,9 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
+from reliacli.floats import LATEST_TIME
 from reliacli.markov.chain import Chain, Transitions
 from reliacli.markov.clocks.kernel import (
-    LONGEST_SOJOURN,
     MOST_CUT_SHARE,
     MOST_IMBALANCE,
     Atom,
@@ -116,9 +116,9 @@ class RegenerativeKernel(SemiMarkovKernel):
     def require_moment(self, order: int) -> None:
         self._stays.require_moment(order)
         moments = self.moments.sojourn if order == 1 else self.moments.sojourn_squared
-        cut = np.array([LONGEST_SOJOURN])
+        cut = np.array([LATEST_TIME])
         for periods in self.periods:
-            allowed = MOST_CUT_SHARE * moments[periods.starts] / LONGEST_SOJOURN**order
+            allowed = MOST_CUT_SHARE * moments[periods.starts] / LATEST_TIME**order
             if periods.clock.survival(cut)[0] > allowed.min() and (periods.curves(cut)[0][:, 0] > allowed).any():
                 raise too_long_to_integrate()
 

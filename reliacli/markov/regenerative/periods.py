@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli.arrays import Array, quiet
+from reliacli.floats import LATEST_TIME, NEAR_UNDERFLOW
 from reliacli.markov import graph
-from reliacli.markov.chain import TINY, Chain, Transitions
-from reliacli.markov.clocks.kernel import LONGEST_SOJOURN
+from reliacli.markov.chain import Chain, Transitions
 from reliacli.markov.regenerative.subordinated import SubordinatedChain
 from reliacli.stats import quadrature
 from reliacli.stats.distributions import Deterministic, Distribution
@@ -119,7 +119,7 @@ class Periods:
 
     def inverse_survival(self, probability: float) -> Array:
         """For each start, a time that the period exceeds with at most this probability; within a factor of 2."""
-        latest = min(float(self.clock.inverse_survival(np.array(probability))), LONGEST_SOJOURN)
+        latest = min(float(self.clock.inverse_survival(np.array(probability))), LATEST_TIME)
         halvings = np.log2(max(1.0, 2 * latest * self.subordinated.fastest))
         times = np.ldexp(latest, -np.arange(int(halvings) + 2))
         lasting = np.array([self.local(time[None])[0].sum(-1) for time in times])
@@ -134,7 +134,7 @@ class Periods:
     def _first_cells(self) -> tuple[Array, Array]:
         """Their edges, and for each weight (4, cells) its integral or more."""
         clock, fastest = self.clock, self.subordinated.fastest
-        end = min(float(clock.inverse_survival(np.array(TINY))), LONGEST_SOJOURN)
+        end = min(float(clock.inverse_survival(np.array(NEAR_UNDERFLOW))), LATEST_TIME)
         landmarks = np.append(clock.landmarks(), 1 / fastest if fastest else end)
         edges = quadrature.graded(np.append(landmarks[landmarks < end], end))
         survival = clock.survival(edges[:-1])

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.markov.chain import TINY
+from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.markov.transient.propagator import normalised, product
 
 STEP_JUMPS = 4  # expected in one step of the uniformised chain, at most; a power of two, so times split exactly
@@ -48,7 +48,7 @@ class SubordinatedChain:
         ratios[:, 0] = np.exp(-means)
         ratios[:, 1:] = means[:, None] / np.arange(1, self._terms)
         weights = np.cumprod(ratios, axis=1)
-        return np.where(weights < TINY, 0.0, weights)
+        return np.where(weights < NEAR_UNDERFLOW, 0.0, weights)
 
     def _series(self) -> tuple[Array, Array]:
         """The wanted rows after each number of jumps, (terms, starts * n), and the matrix over one step."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from reliacli.arrays import Array, quiet
 from reliacli.errors import Unsolvable
+from reliacli.floats import LATEST_TIME
 from reliacli.markov.build.space import Frame, Space
 from reliacli.model import timeline
 from reliacli.model.expressions.arithmetic import approximate
@@ -26,7 +27,6 @@ SHORTEST = 1e-11  # relative length of a piece in which a jump counts as found
 MOST_HALVINGS = 400  # enough to resolve a Weibull hazard of shape 0.05 at 0
 MOST_TIME_PIECES = 200_000  # each is a step of every run
 PROBED_STATES = 48  # in which the expressions are watched, if there are more
-LATEST = 1e150  # from which on nothing changes
 ROUNDINGS = ("floor", "ceil")
 
 
@@ -175,7 +175,7 @@ class Mesh:
         _check_count(len(self.ends), edges[-1])
 
     def around(self, now: Array) -> tuple[Array, Array]:
-        while self.ends[-1] <= min(now.max(initial=0), LATEST):
+        while self.ends[-1] <= min(now.max(initial=0), LATEST_TIME):
             reach = self.ends[-1] / PAST_THE_END
             self._extend(reach, 2 * reach, np.empty(0))
         piece = self.ends.searchsorted(now, "right")

@@ -19,7 +19,8 @@ import numpy as np
 
 from reliacli import accuracy, progress
 from reliacli.arrays import Array, quiet
-from reliacli.markov.chain import EPSILON, Transitions
+from reliacli.floats import EPSILON
+from reliacli.markov.chain import Transitions
 from reliacli.markov.steady.attempts import is_worth_sweeping_before_lu
 from reliacli.markov.steady.bicgstab import Operator, Stalled, solved
 from reliacli.markov.steady.relaxation import Relaxation

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import splu
 
 from reliacli import progress
 from reliacli.arrays import Array
-from reliacli.markov.chain import EPSILON, SIGNIFICANT_FLOOR
+from reliacli.floats import EPSILON
+from reliacli.markov.chain import SIGNIFICANT_FLOOR
 from reliacli.markov.steady.excursions import Trapped
 
 LU_ERROR_PER_JUMP = 4 * EPSILON  # relative: the roundings of a diagonal entry, and of the pivot made from it

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from reliacli import progress
 from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
-from reliacli.markov.chain import EPSILON, TINY
+from reliacli.floats import EPSILON, NEAR_UNDERFLOW
 from reliacli.markov.steady.attempts import level_bounds
 from reliacli.markov.steady.excursions import Trapped, first_predecessors
 from reliacli.markov.threads import Rows
@@ -70,7 +70,7 @@ class GaussSeidel:
         for _ in range(width):
             self._sweep(increment)
             window += increment
-        increment[increment < TINY] = 0
+        increment[increment < NEAR_UNDERFLOW] = 0
         return window
 
     def solve(self, start: Array) -> Array:

@@ -20,8 +20,9 @@ import numpy as np
 from reliacli import accuracy
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
+from reliacli.floats import EPSILON, NEAR_UNDERFLOW
 from reliacli.markov import graph
-from reliacli.markov.chain import EPSILON, TINY, Transitions, too_faint
+from reliacli.markov.chain import Transitions, too_faint
 from reliacli.markov.steady import elimination
 from reliacli.markov.steady.attempts import USUAL_BUDGET, Attempt, Budget, Method, Regenerate, attempts_for
 from reliacli.markov.steady.excursions import ExcursionSolver, Trapped, likeliest_state, metastable_states
@@ -105,7 +106,7 @@ class Regeneration:
 
     def _visits_through(self, censored: Censored, start: Array) -> Array:
         """The time before the first regeneration, and that in all the excursions after it."""
-        scale = np.maximum(start[0].max(-1), TINY)
+        scale = np.maximum(start[0].max(-1), NEAR_UNDERFLOW)
         starts = np.ascontiguousarray(start[0].T / scale)
         before = censored.solver.solve(starts)
         arrivals = starts[self.regeneration_states] + self.inflow[self.regeneration_states] @ before

@@ -13,8 +13,9 @@ from types import ModuleType
 import numpy as np
 
 from reliacli.arrays import Array
+from reliacli.floats import EPSILON
 from reliacli.markov import graph
-from reliacli.markov.chain import EPSILON, Transitions
+from reliacli.markov.chain import Transitions
 from reliacli.markov.steady.attempts import shape
 from reliacli.markov.steady.bicgstab import Stalled
 

@@ -17,8 +17,9 @@ import numpy as np
 from reliacli import progress
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
+from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.markov import graph
-from reliacli.markov.chain import TINY, Transitions
+from reliacli.markov.chain import Transitions
 from reliacli.markov.embedded import LEAST_PROBABILITY, EmbeddedAnalysis, Embedding
 from reliacli.markov.steady.long_run import LongRunAnalysis, spread
 from reliacli.markov.steps.step_timetable import Course
@@ -187,7 +188,7 @@ class Cycles:
         transitions = Transitions(size, source, target, self._matrix[None, source, target])
         starts = self._traversal.possible(self._chain.entered(self._chain.chain.initial, 0) > 0, lead)[0]
         jumps = self._chain.chain.transitions.outflow().max() * (cycle[-1].begin + cycle[-1].length)
-        underflow_error = TINY * (jumps + size * (len(lead) + len(cycle)))
+        underflow_error = NEAR_UNDERFLOW * (jumps + size * (len(lead) + len(cycle)))
         embedding = Embedding(transitions, self._entering, starts, underflow_error)
         chances = np.append(transitions.without_loops().weight, self._entering[:, starts])
         floors = [LEAST_PROBABILITY, underflow_error] if (chances < underflow_error).any() else [LEAST_PROBABILITY]
@@ -219,7 +220,9 @@ class Cycles:
             lost = following[:, closed].sum() / current.sum()
             following = following * ~closed
             if self._has_settled(following, current, done):
-                if lost < math.sqrt(TINY):  # they may never be left: that takes the structure of the matrix to tell
+                if lost < math.sqrt(
+                    NEAR_UNDERFLOW
+                ):  # they may never be left: that takes the structure of the matrix to tell
                     raise Unsettled
                 self._check_mixing(current)
                 kept = following.sum() / current.sum()

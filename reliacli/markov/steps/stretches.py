@@ -15,7 +15,8 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
-from reliacli.markov.chain import TINY, Transitions
+from reliacli.floats import NEAR_UNDERFLOW
+from reliacli.markov.chain import Transitions
 from reliacli.markov.periodic import ENTRIES_AT_ONCE, MOST_CACHED_ENTRIES
 from reliacli.markov.steady.long_run import ELIMINATION_STATES
 from reliacli.markov.steps.step_chain import StepChain
@@ -76,9 +77,9 @@ def _series(inflow: Any, start: Array, mean: float) -> Array:
         terms = powers[: block.shape[1]].reshape(-1, start.size)
         sums += block @ terms
         is_falling = first + len(terms) > mean + 3
-        if is_falling and (block[0, -1] * terms[-1] <= exponential.UNSEEN_TERM * sums[0] + TINY).all():
+        if is_falling and (block[0, -1] * terms[-1] <= exponential.UNSEEN_TERM * sums[0] + NEAR_UNDERFLOW).all():
             break
-    sums[0, sums[0] < TINY] = 0
+    sums[0, sums[0] < NEAR_UNDERFLOW] = 0
     return sums.reshape(-1, *start.shape)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from reliacli import progress
 from reliacli.arrays import Array
-from reliacli.markov.chain import TINY
+from reliacli.floats import NEAR_UNDERFLOW
 
 SUBNORMAL_LIFT = 2.0**500  # keeps the terms of a product clear of subnormal numbers, which are a hundred times slower
 UNLIFTED_STATES = 32  # up to here lifting costs more than the subnormal numbers do
@@ -35,13 +35,13 @@ def arranged(stack: Array) -> Array:
 
 
 def product(first: Array, second: Array) -> Array:
-    """Of two stacks (batch, n, n) of non-negative matrices. Entries below TINY may come out as 0."""
+    """Of two stacks (batch, n, n) of non-negative matrices. Entries below NEAR_UNDERFLOW may come out as 0."""
     if _is_batchwise(first):
         return np.einsum("bik,bkj->bij", first, second)
     if first.shape[-1] <= UNLIFTED_STATES:
         return first @ second
     result = (first * SUBNORMAL_LIFT) @ (second * SUBNORMAL_LIFT)
-    result[result < TINY * SUBNORMAL_LIFT**2] = 0
+    result[result < NEAR_UNDERFLOW * SUBNORMAL_LIFT**2] = 0
     result /= SUBNORMAL_LIFT**2
     return result
 

@@ -18,7 +18,8 @@ from scipy.special import gammainc
 from reliacli import progress
 from reliacli.accuracy import ITERATIVE, UNDERFLOW
 from reliacli.arrays import Array
-from reliacli.markov.chain import EPSILON, TINY, Transitions
+from reliacli.floats import EPSILON, NEAR_UNDERFLOW
+from reliacli.markov.chain import Transitions
 from reliacli.markov.transient.propagator import SUBNORMAL_LIFT
 from reliacli.markov.transient.tally import is_accurate
 
@@ -101,7 +102,7 @@ class _Propagator:
         for strip in self.strips:
             columns, entries = self._product(strip)
             entries /= entries.sum(0)
-            entries[entries < TINY] = 0
+            entries[entries < NEAR_UNDERFLOW] = 0
             kept = entries.max(1) > negligible
             twice.strips.append(_Strip(strip.rows, columns[kept], entries[kept]))
             twice.earned[strip.rows] += strip.entries.T @ self.earned[strip.columns]

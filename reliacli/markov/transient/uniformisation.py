@@ -20,7 +20,8 @@ from scipy.sparse import csr_array
 
 from reliacli import progress
 from reliacli.arrays import Array
-from reliacli.markov.chain import EPSILON, TINY, Transitions
+from reliacli.floats import EPSILON, NEAR_UNDERFLOW
+from reliacli.markov.chain import Transitions
 from reliacli.markov.steady.long_run import LongRunAnalysis, quasi_stationary, spread
 from reliacli.markov.threads import Rows
 from reliacli.markov.transient import poisson
@@ -36,7 +37,7 @@ FIRST_SETTLING_TEST = 32  # steps; a test costs several of them, and hardly any 
 SETTLING_TEST_SPACING = 8  # each later test comes after one part in so many more steps
 TRUNCATION_TEST_DEVIATIONS = 4  # the Poisson tail cannot be negligible within so many standard deviations
 TRUNCATION_TESTS_PER_DEVIATION = 4  # a test sums the whole history, so it is not made at every step
-STEPS_BETWEEN_FLUSHES = 8  # entries below TINY are dropped this often, before they become subnormal and slow
+STEPS_BETWEEN_FLUSHES = 8  # entries below NEAR_UNDERFLOW are dropped this often, before they become subnormal and slow
 SPARE_ROWS = 1000  # taken beyond those that can be occupied, so that the matrix is seldom sliced again
 SPARE_ROWS_DIVISOR = 8  # likewise one part in so many more
 TAIL_CLEARANCE = 4000  # steps; with twice its start, puts the start of a tail beyond `poisson.half_width`
@@ -137,7 +138,7 @@ class _Stepper:
         self.vector = np.concatenate([*pieces, np.zeros(size - self._height)])
         self.steps += 1
         if self.steps % STEPS_BETWEEN_FLUSHES == 0:
-            self.vector[self.vector < TINY] = 0
+            self.vector[self.vector < NEAR_UNDERFLOW] = 0
 
 
 class Uniformisation:

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import special
 
 from reliacli.arrays import Array, quiet
+from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.stats.distributions import LOG_ROOT_TWO_PI, Gamma
-from reliacli.stats.floats import NEAR_UNDERFLOW
 from reliacli.stats.sample import Sample
 
 SHAPE_STEP = 1e-3  # of the five-point difference for the gamma's shape, which has no closed form under censoring

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import optimize, special
 
 from reliacli.arrays import Array, quiet
+from reliacli.floats import NEAR_OVERFLOW
 from reliacli.stats.estimation.likelihood import Peak
-from reliacli.stats.floats import NEAR_OVERFLOW
 
 BRACKET_GROWTH = 1.5  # of the steps outward; small enough that each search starts near its answer
 FURTHEST_LIMIT = 1e8  # standard errors: a likelihood that has not fallen by then never does

@@ -15,7 +15,7 @@ import numpy as np
 
 from reliacli import progress
 from reliacli.arrays import Array
-from reliacli.markov.chain import EPSILON
+from reliacli.floats import EPSILON
 from reliacli.markov.transient.late.resolvent import FASTEST_OSCILLATION, LIFT, Resolvent, exponents
 from reliacli.markov.transient.tally import is_accurate
 

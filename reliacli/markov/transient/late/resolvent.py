@@ -13,7 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from reliacli.arrays import Array
-from reliacli.markov.chain import EPSILON, Transitions
+from reliacli.floats import EPSILON
+from reliacli.markov.chain import Transitions
 from reliacli.markov.steady.long_run import absorption
 from reliacli.markov.transient.late.reduction import StateReduction, TooDense
 
