@@ -100,3 +100,10 @@ def test_a_repair_time_may_read_the_time_itself(relia):
     model = "components: {a: {failure_rate: 0.01, repair_time: 'if(t > 5, 96, 24)'}}\n"
     assert relia("solve", model)["mttf"] == pytest.approx([100], 1e-8, 0)
     assert relia("solve", model, "-m mdt").refused("no long run")
+
+
+@pytest.mark.parametrize("power", [1.2, 3.0])
+def test_a_heavy_tail_of_independent_units_is_not_cut_off(tmp_path, power):
+    model = {"components": {"x": {"count": 40, "needed": 1, "failure_rate": f"{power}/(1 + t)"}}}
+    longest_of_pareto_lives = math.gamma(1 - 1 / power) * math.gamma(41) / math.gamma(41 - 1 / power) - 1
+    assert figure(tmp_path, model, "mttf", None) == pytest.approx(longest_of_pareto_lives, rel=1e-8, abs=0)

@@ -134,7 +134,7 @@ class SystemEvaluation(Evaluation):
             refusal = no_limit("periodic events keep it moving")
             raise Declined(refusal.message, remedy=refusal.remedy)
         self.accuracy = max(self.accuracy, timing.accuracy)
-        key = signal.of_flows, signal.constant, *((id(part), weights.tobytes()) for part, weights in signal.terms)
+        key = signal.of_flows, signal.constant, *((part, weights.tobytes()) for part, weights in signal.terms)
         if key not in self._averages:
             average = regime.average(signal)
             if timing.is_estimated:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +12,9 @@ from reliacli.accuracy import ITERATIVE
 from reliacli.arrays import Array
 from reliacli.engines.parts.part import FAILURE, FAILURE_AND_REPAIR, NO_FLOWS, Chances, Instants, Part, Timing
 from reliacli.engines.quantity import DOWN, FAILED, Frequency
-from reliacli.engines.varying.courses import Course
-from reliacli.engines.varying.life_tails import HORIZON_GROWTH, LAST_HORIZON
+from reliacli.engines.varying.courses import INSIDE, Course
+from reliacli.engines.parts.units import DECAYS
+from reliacli.engines.varying.life_tails import HORIZON_GROWTH, LAST_HORIZON, POWER_TAIL_ERROR, SETTLED
 from reliacli.engines.varying.timed_terms import Moment
 from reliacli.engines.varying.varying_chain import VaryingChain
 from reliacli.errors import Declined
@@ -23,8 +26,15 @@ from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, number
 
 TOLERANCE = Tolerance(3e-10, 1e-45)  # so a chance of 1e-30 keeps its digits
-ENDED = 1e-32  # a survival so small is taken for the end of a life
+ENDED = 1e-32  # a survival so small is followed no further; the rest of the life is taken for a power of the time
 LEAST_TOLD_APART = 1e-11  # relative: a shorter first step cannot be integrated over in the time since the start
+
+
+class PowerTail(NamedTuple):
+    """A survival that falls as the time to the minus `power`."""
+
+    power: float
+    error: float  # relative
 
 
 def two_states(life: Expression, repair: Expression | None = None) -> StateSystem:
@@ -41,6 +51,7 @@ class VaryingPart(Part):
         self._periods = timeline.step_ends(system, scope, system.expressions())
         self._states = FAILED if of_life else DOWN
         self._times = times
+        self._is_whole_life = bool(np.isinf(times).any())
 
     @property
     def moves(self) -> Array:
@@ -53,7 +64,7 @@ class VaryingPart(Part):
         asked = self._times[np.isfinite(self._times) & (self._times > 0)]
         for time in (asked.min(), asked.max()) if len(asked) else (0.0,):
             course.advance(float(time))
-        while np.isinf(self._times).any() and course.survival > ENDED:
+        while self._is_whole_life and course.survival > ENDED:
             if course.now > LAST_HORIZON:
                 raise Declined("a unit whose rate depends on t may never fail", remedy="Ask for reliability, with --t.")
             course.advance(max(HORIZON_GROWTH * course.now, 1.0))
@@ -63,17 +74,38 @@ class VaryingPart(Part):
     def _ends(self) -> Array:
         return np.array([origin + step.end for origin, step in self._course.kept or ()])
 
-    def _distributions(self, times: Array, inflated: bool) -> Array:
-        """(times, states). After the last step a life is over."""
-        found = np.tile(self._chain.initial, (len(times), 1))
-        places = self._ends.searchsorted(times * (1 - np.finfo(float).eps * 4))
-        found[(places == len(self._ends)) & (times > 0)] = np.eye(1, self._chain.size, self._chain.size - 1)
-        for place in np.unique(places[places < len(self._ends)]).tolist():
-            origin, step = (self._course.kept or [])[place]
+    def _followed(self, times: Array) -> tuple[Array, Array]:
+        """Distributions (times, states) and their errors. After the last step they stay as they are."""
+        values = np.tile(self._chain.initial, (len(times), 1))
+        errors = np.zeros(values.shape)
+        steps = self._course.kept or []
+        places = np.minimum(self._ends.searchsorted(times * INSIDE), len(steps) - 1)
+        for place in np.unique(places).tolist() if steps else ():
+            origin, step = steps[place]
             chosen = (places == place) & (times > 0)
-            values, errors = step.at(np.clip(times[chosen] - origin, step.begin, step.end))
-            found[chosen] = np.maximum(values, 0.0) + inflated * errors
-        return found
+            values[chosen], errors[chosen] = step.at(np.clip(times[chosen] - origin, step.begin, step.end))
+        return np.maximum(values, 0.0), errors
+
+    @cached_property
+    def _tail(self) -> PowerTail:
+        """Of a whole life. Survivors too few to show in any chance may still add to its mean."""
+        times = self._course.now / HORIZON_GROWTH ** np.arange(3.0)
+        last, before, earlier = self._followed(times)[0][:, :-1].sum(1)
+        if not 0 < last < before:
+            return PowerTail(math.inf, 0.0)
+        power = math.log(before / last, HORIZON_GROWTH)
+        is_settled = abs(math.log(earlier / before, HORIZON_GROWTH) - power) <= SETTLED * power
+        return PowerTail(power, POWER_TAIL_ERROR if is_settled else 1.0)
+
+    def _distributions(self, times: Array, inflated: bool) -> Array:
+        """(times, states)"""
+        values, errors = self._followed(times)
+        late = times > self._course.now
+        if self._is_whole_life and late.any():
+            left = (self._course.now / times[late, None]) ** self._tail.power
+            values[late, :-1] *= left
+            errors[late, :-1] = errors[late, :-1] * left + values[late, :-1] * self._tail.error
+        return values + inflated * errors
 
     def _chances(self, when: Instants) -> Chances:
         course = self._course
@@ -96,4 +128,7 @@ class VaryingPart(Part):
         return Timing(breakpoints=np.unique(self._ends), is_estimated=True, accuracy=ITERATIVE)
 
     def settling_time(self) -> float:
-        return self._course.now
+        if not self._is_whole_life:
+            return self._course.now
+        with np.errstate(over="ignore"):
+            return float(self._course.now * np.exp(DECAYS / self._tail.power))
