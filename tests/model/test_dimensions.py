@@ -3,6 +3,9 @@
 import pytest
 from oracles import UNIT, close
 
+from reliacli import loads
+from reliacli.model.dimensions.inference import infer
+
 PAIR = """
 parameters: {lambda: 1e-3, mu: 0.1, life: 500, half: mu/2, T: 1 yr, base: 1e-3/h}
 components: {a: {count: 2, failure_rate: 2*lambda, repair_rate: half}, b: {mttf: life, repair_rate: 1/T}}
@@ -49,3 +52,12 @@ def test_a_suggestion_keeps_the_meaning(relia, key, meant):
 def test_a_variable_may_have_the_name_of_a_unit(relia):
     model = "variables: {d: {max: 1, initial: 1}}\nrules: [{rate: 2*d, set: {d: 0}}]\nup: d\n"
     assert relia("solve", model, "-m mttf") == (0, "mttf\n0.5\n", "")
+
+
+@pytest.mark.parametrize(
+    ("value", "power"),
+    [("1 d + 2", 1), ("sqrt(2 h*8 h)/(1 d*1 h)", -1), ("if(1 < 2, 2 h, 3 h)/(1 yr)", None), ("(4 h)^1.5", None)],
+)
+def test_the_power_that_a_value_states(value, power):
+    model = loads(f"parameters:\n  x: {value}\ntransitions: {{a -> b: 1}}\nup: a")
+    assert infer(model).powers.get("x") == power

@@ -149,6 +149,20 @@ def test_an_undefined_operand_gives_an_undefined_result(op):
 
 
 @each_operator
+def test_both_arithmetics_agree_at_the_edges(op):
+    edges = [math.nan, math.inf, -math.inf, 0, 1, -1, 2, -0.5]
+    cases = list(product(edges, repeat=OPERATORS[op].arity[0] + OPERATORS[op].folds))
+    exact = [float(apply(op, list(map(Decimal, case)))) for case in cases]
+    np.testing.assert_allclose(apply(op, list(np.array(cases).T)), exact, rtol=1e-14)
+
+
+@pytest.mark.parametrize(("test", "mttf"), [("x > 0 and log(x) < 1", 1 / 4), ("log(x) < 1 or x < 0", 1 / 2)])
+def test_one_operand_decides_though_the_other_is_undefined(relia, test, mttf):
+    model = f"parameters: {{x: -1}}\ntransitions:\n  a -> b: if({test}, 2, 4)\nup: a\n"
+    assert relia("solve", model, "-m mttf")["mttf"] == close([mttf])
+
+
+@each_operator
 def test_decision_diagrams(relia, op):
     case = CASES[op]
     chances = {0: 0.01, 1: 0.18, 2: 0.81}  # of so many working units

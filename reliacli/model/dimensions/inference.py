@@ -14,14 +14,20 @@ from typing import NamedTuple
 
 from reliacli.model import roles
 from reliacli.model.definition import Estimate, Model, Parameter
-from reliacli.model.dimensions.powers import Power, amounts, combined, power_of_key, power_of_unit
+from reliacli.model.dimensions.powers import (
+    AGREEING,
+    Power,
+    amounts,
+    literal,
+    power_of_key,
+    power_of_unit,
+    written_power,
+)
 from reliacli.model.expressions.operators import OPERATORS, Dimension
 from reliacli.model.expressions.tree import Node, name, names_behind
 from reliacli.model.timeline import STEPPED
 
-# Operators whose result has the power of their operands: all of them, and those that pass on a unit as it is written.
-KEEP_POWER = (Dimension.SHARED, Dimension.MAGNITUDE, Dimension.ROUNDED, Dimension.CHOSEN)
-KEEP_WRITTEN_UNIT = (Dimension.SHARED, Dimension.MAGNITUDE)
+KEEP_POWER = (*AGREEING, Dimension.ROUNDED)  # the operators whose result has the power of their operands
 OPAQUE = ":opaque"  # stands for a factor whose power cannot be told; no parameter has this name
 CLOCK = ":time"  # likewise, for t
 
@@ -52,26 +58,9 @@ BARE_NUMBER = Product({}, scaled=True)
 UNTOLD = Product({OPAQUE: Fraction(1)})
 
 
-def _literal(node: Node) -> Fraction | None:
-    if node.op == "neg":
-        inner = _literal(node.args[0])
-        return None if inner is None else -inner
-    return Fraction(node.value) if node.op == "number" and node.value.is_finite() else None
-
-
-def _written_power(node: Node) -> int:
-    """Of an expression in numbers and units."""
-    if node.op in ("name", "unit"):
-        return power_of_unit(node.value)
-    if not node.args:
-        return Power.NUMBER
-    rule = OPERATORS[node.op].dimension
-    powers = [_written_power(arg) for arg in node.args]
-    if rule is Dimension.POWER:
-        return int(powers[0] * (_literal(node.args[1]) or 0))
-    if rule in (Dimension.PRODUCT, Dimension.QUOTIENT, *KEEP_WRITTEN_UNIT):
-        return combined(rule, powers)
-    return Power.NUMBER
+def _leaf_power(leaf: Node) -> int:
+    """In an expression of numbers, units and steps."""
+    return power_of_unit(leaf.value) if leaf.op in ("name", "unit") else Power.NUMBER
 
 
 def _reads_bare_time(node: Node) -> bool:
@@ -87,7 +76,7 @@ def _stated(model: Model, parameter: Parameter) -> int | None:
         return None
     if value.tree.op == "number" and value.text.rstrip().endswith("%"):
         return Power.NUMBER
-    return _written_power(value.tree) or None
+    return written_power(value.tree, _leaf_power) or None
 
 
 class _Equations:
@@ -111,7 +100,7 @@ class _Equations:
     def is_complement(self, node: Node) -> bool:
         """As in 1 - coverage. In a discrete model that may be what is left of a chance per step."""
         subtracts = node.op == "+" and all(arg.op == "neg" for arg in node.args[1:])
-        return subtracts and _literal(node.args[0]) == 1 and not self.model.discrete
+        return subtracts and literal(node.args[0]) == 1 and not self.model.discrete
 
     def product(self, node: Node) -> Product:
         """The node's power in terms of the unknowns. Adds the equations that its operands must meet."""
@@ -155,11 +144,11 @@ class _Equations:
         if node.op == "missing":
             return BARE_NUMBER
         is_unit = node.op != "number" and power_of_unit(node.value) != Power.NUMBER
-        may_hide_unit = _literal(node) not in (1, None)
+        may_hide_unit = literal(node) not in (1, None)
         return BARE_NUMBER if is_unit or may_hide_unit else DIMENSIONLESS
 
     def _raised(self, base: Product, exponent: Node) -> Product:
-        if (written := _literal(exponent)) is not None:
+        if (written := literal(exponent)) is not None:
             return DIMENSIONLESS.times(base, written)
         self.require(exponent, Power.NUMBER)
         return UNTOLD if base.exponents else BARE_NUMBER
@@ -202,6 +191,12 @@ def _proposals(equations: list[tuple[Product, int]], known: dict[str, Fraction])
     return found
 
 
+def _unanimous(proposals: dict[str, set[Fraction]], conflicting: set[str]) -> dict[str, Fraction]:
+    """The powers on which all equations agree. Adds the other names to `conflicting`."""
+    conflicting |= {key for key, values in proposals.items() if len(values) > 1}
+    return {key: min(values) for key, values in proposals.items() if key not in conflicting}
+
+
 def infer(model: Model) -> Dimensions:
     found = _equations(model)
     stated = {key: _stated(model, parameter) for key, parameter in model.parameters.items()}
@@ -213,14 +208,12 @@ def infer(model: Model) -> Dimensions:
     while True:
         proposed = _proposals(found.equations, powers)
         conflicting |= {key for key, values in proposed.items() if {Power.RATE, Power.TIME} <= values}
-        for proposals in (_proposals(firm, powers), proposed):
-            conflicting |= {key for key, values in proposals.items() if len(values) > 1 and key not in powers}
-            if settled := {key: min(values) for key, values in proposals.items() if key not in conflicting}:
-                break
-        else:
+        firmly = _unanimous(_proposals(firm, powers), conflicting)
+        settled = firmly or _unanimous(proposed, conflicting)
+        if not settled:
             break
         powers |= settled
-        if guessed or proposals is proposed:  # once the firm equations are spent, all else rests on a guess
+        if guessed or not firmly:  # once the firm equations are spent, all else rests on a guess
             guessed |= settled.keys()
     doubtful: set[str] = set()
     for product, power in [*found.equations, *((exposure, Power.RATE) for exposure in found.exposures)]:

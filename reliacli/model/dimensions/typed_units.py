@@ -16,7 +16,7 @@ ROUND_VALUE_DIGITS = 6  # a value with no more reads as one that was typed
 CONVERSION_DIGITS = 13  # that survive a change of unit in floating point
 
 
-def _powers(node: Node, model: Model) -> Counter[str] | None:
+def _exponents(node: Node, model: Model) -> Counter[str] | None:
     """Of each unit in a product of numbers and units. None for any other expression."""
     if node.op == "unit" or (node.op == "name" and node.value not in model.parameters):
         return Counter([time_units.SPELLINGS[node.value]])
@@ -24,22 +24,22 @@ def _powers(node: Node, model: Model) -> Counter[str] | None:
         return Counter()
     found: Counter[str] = Counter()
     for place, arg in enumerate(node.args):
-        powers = _powers(arg, model)
-        if powers is None or (powers and node.op not in ("*", "/", "neg")):
+        exponents = _exponents(arg, model)
+        if exponents is None or (exponents and node.op not in ("*", "/", "neg")):
             return None
-        (found.subtract if node.op == "/" and place else found.update)(powers)
+        (found.subtract if node.op == "/" and place else found.update)(exponents)
     return found if node.args else None
 
 
 def _unit(node: Node, model: Model, own_unit: str) -> TypedUnit | None:
-    powers = _powers(node, model)
-    if powers is None or len(powers) != 1:
+    exponents = _exponents(node, model)
+    if exponents is None or len(exponents) != 1:
         return None
-    ((unit, power),) = powers.items()
+    ((unit, exponent),) = exponents.items()
     size = time_units.size(unit, own_unit)
-    if power == 1:
+    if exponent == 1:
         return TypedUnit(unit, float(size))
-    return TypedUnit(f"1/{unit}", float(EXACT.divide(1, size))) if power == -1 and unit != "FIT" else None
+    return TypedUnit(f"1/{unit}", float(EXACT.divide(1, size))) if exponent == -1 and unit != "FIT" else None
 
 
 def _is_round(value: float) -> bool:

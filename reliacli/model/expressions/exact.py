@@ -23,10 +23,25 @@ def add(a: Decimal, b: Decimal) -> Decimal:
 
 
 def power(base: Decimal, exponent: Decimal) -> Decimal:
-    """With 0^0 = 1, as in floating point."""
-    if exponent.is_zero() and not base.is_nan():
+    """As in floating point, x^0 and 1^y are always 1, and a negative base need not be undefined beside an infinity."""
+    if exponent.is_zero() or base == ONE:
         return ONE
-    return EXACT.power(base, exponent)
+    result = EXACT.power(base, exponent)
+    if result.is_nan() and (base.is_infinite() or exponent.is_infinite()):
+        return EXACT.power(base.copy_abs(), exponent)
+    return result
+
+
+def logic(decisive: bool) -> Callable[[Decimal, Decimal], Decimal]:
+    """The `or` or the `and`, by the truth that decides it alone. That hides a NaN, as in `x > 0 and log(x) < 1`."""
+
+    def combine(a: Decimal, b: Decimal) -> Decimal:
+        known = [bool(operand) for operand in (a, b) if not operand.is_nan()]
+        if decisive in known:
+            return Decimal(decisive)
+        return Decimal(not decisive) if len(known) == 2 else NAN
+
+    return combine
 
 
 def choose(test: Decimal, then: Decimal, otherwise: Decimal) -> Decimal:

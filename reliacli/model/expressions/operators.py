@@ -154,7 +154,7 @@ def _no_closed_form(*_: Any) -> Any:
 _ROWS = (
     Operator(
         "or",
-        exact=exact.keeping_nan(lambda a, b: bool(a or b)),
+        exact=exact.logic(decisive=True),
         array=floating.logic(np.logical_or, decisive=True),
         sympy="Or",
         prism=PrismForm("({all})", " | "),
@@ -166,7 +166,7 @@ _ROWS = (
     ),
     Operator(
         "and",
-        exact=exact.keeping_nan(lambda a, b: bool(a and b)),
+        exact=exact.logic(decisive=False),
         array=floating.logic(np.logical_and, decisive=False),
         sympy="And",
         prism=PrismForm("({all})", " & "),

@@ -14,7 +14,7 @@ from reliacli.model.expressions import time_units
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.operators import ANY_NUMBER, COMPARISONS, OPERATORS
 from reliacli.model.expressions.tags import TAG, Tags
-from reliacli.model.expressions.tree import Expression, Node, number
+from reliacli.model.expressions.tree import Expression, Node, UnknownWord, number
 
 # The least and the most arguments of the functions of components, which their reader writes out in operators.
 STRUCTURE_FUNCTIONS = {
@@ -62,9 +62,9 @@ def minding_tags(text: str, where: Location, what: str, tags: Tags) -> Iterator[
     """A fault inside a misspelt tag, such as the C of P-101C, is reported as an unknown name."""
     try:
         yield
-    except ReliaError as problem:
+    except UnknownWord as problem:
         span = problem.where and tags.misspelt(text, problem.where.column - where.column)
-        if span and problem.message.startswith(("no operator", "unknown name", "two numbers")):
+        if span:
             raise _unknown_tag(text, span, where, what, tags) from None
         raise
 
@@ -89,8 +89,8 @@ class _Parser:
         self.last = self.token = Token("end", "", 0, 0)
         self.advance()
 
-    def fail(self, message: str, at: Token | Node, remedy: str = "") -> NoReturn:
-        raise ReliaError(f"{message} in {self.what}", self.where.within(at.start, at.end), remedy)
+    def fail(self, message: str, at: Token | Node, remedy: str = "", kind: type[ReliaError] = ReliaError) -> NoReturn:
+        raise kind(f"{message} in {self.what}", self.where.within(at.start, at.end), remedy)
 
     def advance(self) -> Token:
         reference = self.references and self.references.match(self.text, self.token.end)
@@ -138,12 +138,13 @@ class _Parser:
         if token.text == "," and last.kind == "number":
             self.fail("a comma in a number", token, "Write decimals with a point (0.05) and no thousands separator.")
         if last.kind == token.kind == "number":
-            self.fail("two numbers in a row", token, "Write a number without spaces or thousands separators.")
+            remedy = "Write a number without spaces or thousands separators."
+            self.fail("two numbers in a row", token, remedy, UnknownWord)
         starts_value = token.kind in ("name", "number") or token.text == "("
         follows_value = last.kind != "symbol" or last.text == ")"
         if starts_value and follows_value:
             remedy = f"To multiply, write {last.text}*{token.text}. Units are {' '.join(time_units.SECONDS)} and FIT."
-            self.fail(f"no operator before '{token.text}'", token, remedy)
+            self.fail(f"no operator before '{token.text}'", token, remedy, UnknownWord)
         self.fail(f"unexpected '{token.text}'", token, MISTAKES.get(token.text, ""))
 
     def disjunction(self) -> Node:
@@ -260,7 +261,7 @@ def parse(
     references: re.Pattern[str] | None = None,
     tags: Tags | None = None,
 ) -> Expression:
-    """`structural` admits the functions of components: failed, series, parallel, atleast, connected.
+    """`structural` admits the functions of components: failed, series, parallel, tripped, atleast, connected.
 
     `references` matches further names, in a group called name. Of the `tags`, the longest that fits is a name.
     """

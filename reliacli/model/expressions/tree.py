@@ -11,6 +11,10 @@ from reliacli.model.expressions import time_units
 from reliacli.model.expressions.operators import OPERATORS, Precedence
 
 
+class UnknownWord(ReliaError):
+    """A name that is not declared, or a word where an operator is due. Either may be a piece of a misspelt tag."""
+
+
 class Node(NamedTuple):
     """An operation on `args`, or a leaf: a 'number', 'name', 'unit', 'time' or 'missing' with its `value`."""
 
@@ -90,7 +94,7 @@ class Expression(NamedTuple):
             if node.op == "name" and node.value not in declared and node.value not in time_units.SPELLINGS:
                 if node.value != TIME.value:
                     remedy = suggest(node.value, (known for known in declared if ":" not in known))
-                    raise ReliaError(f"unknown name '{node.value}' in {self.what}", self.at(node), remedy)
+                    raise UnknownWord(f"unknown name '{node.value}' in {self.what}", self.at(node), remedy)
                 has_time = True
         return self.derive(substituted(self.tree, {TIME.value: TIME})) if has_time else self
 

@@ -24,7 +24,15 @@ from reliacli.model.expressions import syntax
 from reliacli.model.expressions.arithmetic import approximate
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tags import Tags
-from reliacli.model.expressions.tree import Expression, Node, call, in_dependency_order, number, substituted
+from reliacli.model.expressions.tree import (
+    Expression,
+    Node,
+    UnknownWord,
+    call,
+    in_dependency_order,
+    number,
+    substituted,
+)
 from reliacli.model.readers.yaml.composed import voting
 from reliacli.model.readers.yaml.composed.structure_functions import StructureFunctions
 
@@ -82,7 +90,7 @@ def _with_groups(condition: Expression, groups: Mapping[str, Node], declared: Co
         if node.op == "name" and node.value not in trees and node.value not in declared:  # even a unit, such as s
             known = [word for word in (*groups, *declared) if ":" not in word]
             message = f"unknown name '{node.value}' in the condition"
-            raise ReliaError(message, condition.at(node), suggest(node.value, known))
+            raise UnknownWord(message, condition.at(node), suggest(node.value, known))
     return condition.derive(substituted(condition.tree, trees))
 
 

@@ -121,3 +121,13 @@ def test_refusals(relia, table, words):
     with pytest.raises(ReliaError) as refusal:
         load("p.csv")
     assert words in str(refusal.value)
+
+
+def test_a_cell_under_a_unit_may_read_the_failed_units(relia):
+    Path("p.csv").write_text("tag,failure rate (1/d)\na,0.24\nb,0.24*(1 + failed(a))\n")
+    assert figure(relia, "p.csv -m mttf --up a+b") == close(1 / 0.02 + (1 / 0.02 + 1 / 0.01) / 2)
+
+
+def test_a_bare_term_beside_a_unit_is_refused_under_a_unit(relia):
+    Path("p.csv").write_text("tag,MTTF (d)\na,3*(1 d + 2)\n")
+    assert relia.raw(["solve", "p.csv"]).refused("unit of its heading")

@@ -10,10 +10,10 @@ from pathlib import Path
 from reliacli.errors import Location, ReliaError, Source
 from reliacli.model.definition import CommonCause, Estimate
 from reliacli.model.dimensions.misuse import UnitCheck
-from reliacli.model.dimensions.powers import Power, amounts, power_of_unit
-from reliacli.model.expressions import syntax, time_units
+from reliacli.model.dimensions.powers import AGREEING, Power, amounts, is_count, power_of_unit, written_power
+from reliacli.model.expressions import syntax
 from reliacli.model.expressions.exact import EXACT
-from reliacli.model.expressions.operators import OPERATORS, Dimension
+from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.tags import Tags
 from reliacli.model.expressions.tree import Expression, Node, in_dependency_order, name, names_behind
 from reliacli.model.readers.yaml import document
@@ -66,30 +66,24 @@ class _Cells:
         self.definitions = {label: parameter.value for label, parameter in self.check.parameters.items()}
         for label, value in in_dependency_order(self.definitions, "parameters").items():
             fitted = isinstance(self.check.parameters[label].uncertainty, Estimate)
-            self.powers[label] = None if fitted else self.power(value.tree)
+            self.powers[label] = None if fitted else written_power(value.tree, self.leaf_power)
 
-    def power(self, node: Node) -> int | None:
-        """The power of time by the units that are written; None where that cannot be told."""
-        if node.op == "name" and node.value in self.powers:
-            return self.powers[node.value]
-        if node.op == "unit" or (node.op == "name" and node.value not in self.names):
-            return power_of_unit(node.value) if node.value in time_units.SPELLINGS else Power.NUMBER
-        if node.op in ("profile", "time"):
-            return None
-        if not node.args or OPERATORS[node.op].is_truth:
-            return Power.NUMBER
-        found = [self.power(arg) for arg in amounts(node)]
-        powers = [power for power in found if power is not None]
-        rule = OPERATORS[node.op].dimension
-        if len(powers) < len(found):
-            return None
-        if rule == Dimension.PRODUCT:
-            return sum(powers)
-        if rule == Dimension.QUOTIENT:
-            return powers[0] - powers[1]
-        if rule in (Dimension.SHARED, Dimension.CHOSEN) and len(set(powers)) == 1:
-            return powers[0]
-        return None if any(powers) else Power.NUMBER
+    def leaf_power(self, leaf: Node) -> int | None:
+        if leaf.op == "name" and leaf.value in self.powers:
+            return self.powers[leaf.value]
+        if leaf.op == "unit" or (leaf.op == "name" and leaf.value not in self.names):
+            return power_of_unit(leaf.value)
+        return None if leaf.op == "time" else Power.NUMBER
+
+    def has_bare_term(self, node: Node) -> bool:
+        """As in 1 d + 2, where the 2 may be in the unit of the heading or in that of the model."""
+        if not node.args or is_count(node):
+            return False
+        terms = amounts(node)
+        must_agree = OPERATORS[node.op].dimension in AGREEING
+        if must_agree and len({written_power(term, self.leaf_power) for term in terms}) > 1:
+            return True
+        return any(map(self.has_bare_term, terms))
 
     def is_share(self, written: Expression) -> bool:
         """Whether it has a % of its own."""
@@ -109,7 +103,7 @@ class _Cells:
             return Entry(cell.text, cell.where, cell.where)
         if not syntax.PLAIN_NUMBER.fullmatch(cell.text):
             written = syntax.parse(cell.text, cell.where, what, structural=True, tags=self.tags)
-            power = self.power(written.tree)
+            power = None if self.has_bare_term(written.tree) else written_power(written.tree, self.leaf_power)
             if (power and power == cell.unit.power) or (not cell.unit.base and self.is_share(written)):
                 return Entry(cell.text, cell.where, cell.where)
             if power != Power.NUMBER or (written.names() and not cell.unit.base):
