@@ -134,8 +134,8 @@ class Timed(Part):
 
     def _switches(self, end: float) -> Iterator[float]:
         """By interval arithmetic, which finds a window between samples. It does not know periodic tests."""
-        from reliacli.engines.varying.switches import guards, switches
-        from reliacli.engines.varying.timed_terms import Formula, TimedTerms
+        from reliacli.model.varying.switches import guards, switches
+        from reliacli.model.varying.timed_terms import Formula, TimedTerms
 
         operations = {node.op for node in self.chance.tree.walk()}
         if "tested" in operations or operations.isdisjoint({*COMPARISONS, "min", "max"}):

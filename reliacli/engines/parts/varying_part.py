@@ -11,11 +11,10 @@ import numpy as np
 from reliacli.accuracy import ITERATIVE
 from reliacli.arrays import Array
 from reliacli.engines.parts.part import FAILURE, FAILURE_AND_REPAIR, NO_FLOWS, Chances, Instants, Part, Timing
+from reliacli.engines.parts.units import DECAYS
 from reliacli.engines.quantity import DOWN, FAILED, Frequency
 from reliacli.engines.varying.courses import INSIDE, Course
-from reliacli.engines.parts.units import DECAYS
 from reliacli.engines.varying.life_tails import HORIZON_GROWTH, LAST_HORIZON, POWER_TAIL_ERROR, SETTLED
-from reliacli.engines.varying.timed_terms import Moment
 from reliacli.engines.varying.varying_chain import VaryingChain
 from reliacli.errors import Declined
 from reliacli.markov.varying.marching import Tolerance
@@ -24,6 +23,7 @@ from reliacli.model.definition import StateSystem, System, Transition
 from reliacli.model.expressions.exact import ZERO
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, number
+from reliacli.model.varying.timed_terms import Moment
 
 TOLERANCE = Tolerance(3e-10, 1e-45)  # so a chance of 1e-30 keeps its digits
 ENDED = 1e-32  # a survival so small is followed no further; the rest of the life is taken for a power of the time

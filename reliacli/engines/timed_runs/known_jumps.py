@@ -11,13 +11,13 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.engines.protocol import Problem
 from reliacli.engines.timed_runs.time_functions import StepEnds
-from reliacli.engines.varying.switches import Guard, guards, switches
-from reliacli.engines.varying.timed_terms import Formula, TimedTerms
 from reliacli.errors import Unsolvable
 from reliacli.model import timeline
 from reliacli.model.definition import System
 from reliacli.model.expressions.scope import WHOLE, Scope
 from reliacli.model.expressions.tree import names_behind
+from reliacli.model.varying.switches import Guard, guards, switches
+from reliacli.model.varying.timed_terms import Formula, TimedTerms
 
 MOST_GUARDED_STATES = 1000  # in which the jumps of one expression are sought
 

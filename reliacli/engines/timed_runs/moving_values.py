@@ -18,7 +18,6 @@ from numpy.random import Generator
 from reliacli.arrays import Array
 from reliacli.engines.protocol import Problem
 from reliacli.engines.timed_runs.time_functions import Eras, Flow, Level, StepEnds, TimeFunction
-from reliacli.engines.varying.timed_terms import Formula, TimedTerms
 from reliacli.markov.build.space import Frame
 from reliacli.markov.simulation.histories import COURSE_OF
 from reliacli.markov.simulation.walkers import holding_times
@@ -27,6 +26,7 @@ from reliacli.model.definition import Conditions, RuleSystem
 from reliacli.model.expressions.arithmetic import approximate
 from reliacli.model.expressions.scope import RATE, REAL, Domain
 from reliacli.model.expressions.tree import Expression, Node, call, name, names_behind, number, reads_time
+from reliacli.model.varying.timed_terms import Formula, TimedTerms
 
 FIRST_ERA = 1.03125  # times the latest time asked: it holds the window of a rate, and ends at no round time
 UNORDERED = ("+", "*", "and", "or", "min", "max")  # operators whose operands may be regrouped

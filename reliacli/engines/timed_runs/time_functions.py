@@ -15,11 +15,11 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.engines.timed_runs.integral_tables import Cells, IntegralTable, resolved
-from reliacli.engines.varying.switches import MOST_SWITCHES, SAME_INSTANT, guards, switches
-from reliacli.engines.varying.timed_terms import Formula, Moment
 from reliacli.errors import Unsolvable
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.scope import LARGEST_VALUE, Domain, refuse
+from reliacli.model.varying.switches import MOST_SWITCHES, SAME_INSTANT, guards, switches
+from reliacli.model.varying.timed_terms import Formula, Moment
 
 AFTER = 1 + 4e-14  # a change just after a time: later than what a run records as being at that time
 BEFORE = 1 - 2e-14  # a change at a time: it precedes an event then, whatever their rounding

@@ -16,8 +16,6 @@ import numpy as np
 from reliacli import progress
 from reliacli.arrays import Array
 from reliacli.engines.quantity import FAILED, Frequency, Probability, RewardRate, StateSet, Subject, Time
-from reliacli.engines.varying.switches import MOST_SWITCHES, SAME_INSTANT, guards, switches, too_many_switches
-from reliacli.engines.varying.timed_terms import Moment
 from reliacli.engines.varying.varying_chain import Moves, VaryingChain
 from reliacli.errors import Unsolvable
 from reliacli.floats import EPSILON
@@ -25,6 +23,8 @@ from reliacli.markov.chain import sum_by
 from reliacli.markov.varying.marching import March, Piece, StageSolver, Step, Tolerance
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.scope import RATE
+from reliacli.model.varying.switches import MOST_SWITCHES, SAME_INSTANT, guards, switches, too_many_switches
+from reliacli.model.varying.timed_terms import Moment
 
 LEAST_FIRST_STEP = 1e-280  # from 0: the range of floating point
 LEAST_OFFSET = 1e-60  # share of a later time: the digits of a decimal

@@ -11,11 +11,11 @@ from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
 from reliacli.engines.quantity import ALIVE, FAILED, Probability
 from reliacli.engines.varying.courses import Aged, Course
-from reliacli.engines.varying.timed_terms import Moment
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.markov import graph
 from reliacli.markov.chain import Transitions
 from reliacli.model.expressions.scope import PROBABILITY
+from reliacli.model.varying.timed_terms import Moment
 
 HORIZON_GROWTH = 2.0  # of the horizon in each round
 NEGLIGIBLE = 1e-18  # share of a total; so the survivors may still live 1e9 times as long without showing

@@ -11,7 +11,6 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.engines.building import Generated, Listed
 from reliacli.engines.varying.possible_rules import Possibilities
-from reliacli.engines.varying.timed_terms import Formula, Moment, TimedTerms
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.markov.build import listed
 from reliacli.markov.build.space import SHARES_EXCESS, Frame
@@ -21,6 +20,7 @@ from reliacli.model.definition import Event, Rule, RuleSystem, StateSystem, Syst
 from reliacli.model.expressions.floating import RELATIVE_TIE
 from reliacli.model.expressions.scope import PROBABILITY, RATE, REAL, Domain, Scope, refuse
 from reliacli.model.expressions.tree import Expression, call, minus, number
+from reliacli.model.varying.timed_terms import Formula, Moment, TimedTerms
 
 # No weight but 0 is allowed to a rule where it would leave a variable's range.
 OUT_OF_RANGE = Domain(lambda x: x == 0, "", "")

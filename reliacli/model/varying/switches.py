@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.varying.timed_terms import Formula, Moment, Term
 from reliacli.errors import Location, Unsolvable
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.operators import COMPARISONS, OPERATORS, Branches
+from reliacli.model.varying.timed_terms import Formula, Moment, Term
 
 MOST_SWITCHES = 200_000  # each takes a step or more of the integration
 SAME_INSTANT = 1e-13  # relative: times this close are one, as they are in a comparison
