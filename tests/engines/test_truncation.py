@@ -163,6 +163,7 @@ def test_the_least_size_counts_only_states_that_are_reached(of_life, least):
         "(a - 2)^2",
         "2^(a - b)",
         "min(a, 2) != b",
+        "1 - (1 - 1e-20) + 1e-40*a",
     ],
 )
 def test_an_interval_holds_every_value_in_its_box(text):

@@ -12,7 +12,7 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.markov.build.space import Space
 from reliacli.model.definition import Rule
-from reliacli.model.expressions.arithmetic import apply, approximate
+from reliacli.model.expressions.arithmetic import apply, approximate, is_exact
 from reliacli.model.expressions.linear import UNIT, Linearisation
 from reliacli.model.expressions.tree import Node, call, minus, name, number
 
@@ -112,9 +112,9 @@ RANGES: dict[str, Callable[..., Interval]] = {
 class Boxes:
     """In each box every variable has a range. All is for one parameter value."""
 
-    def __init__(self, space: Space, ranges: Mapping[str, Interval], blocks: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, space: Space, ranges: Mapping[str, Interval]) -> None:
         self.space = space
-        self.blocks = space.system.blocks if blocks is None else blocks
+        self.blocks = space.system.blocks
         self._known: dict[str, Any] = dict(ranges)
 
     @classmethod
@@ -147,6 +147,8 @@ class Boxes:
             return apply(node.op, operands)
         if node.op not in RANGES:
             return ANYTHING
+        if node.op == "+" and len(exact := [*filter(is_exact, operands)]) > 1:  # before rounding, as `apply` does
+            operands = [apply("+", exact), *(operand for operand in operands if not is_exact(operand))]
         with np.errstate(all="ignore"):
             low, high = RANGES[node.op](*map(_as_interval, operands))
         return Interval(np.fmax(low, -np.inf, dtype=float), np.fmin(high, np.inf, dtype=float))  # NaN is no bound

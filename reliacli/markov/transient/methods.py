@@ -87,10 +87,11 @@ class TransientProblem:
 
     @property
     def tally(self) -> Tally:
-        """Shared by the methods for late times. It includes the times that uniformisation has passed."""
+        """Shared by the methods for late times. It includes the early times, from uniformisation."""
         tally = self._tally
-        early = tally.pending() & self.uniformisation.has_passed(self.times)
+        early = tally.pending() & self.uniformisation.is_early(self.times)
         if early.any():
+            self.uniformisation.cover(self.times[early].max())
             tally.values[:, early] = self.uniformisation.curves(self.times[early])
             tally.known[:, early] = True
         return tally

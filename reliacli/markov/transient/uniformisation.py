@@ -193,9 +193,14 @@ class Uniformisation:
             return None
         return SettledHazard(self._tail.clear_mean / self.rate, self._tail.decay * self.rate)
 
-    def has_passed(self, times: Array) -> Array:
-        """The times that an unfinished run of thousands of steps can serve: it has taken twice their Poisson mean."""
+    def is_early(self, times: Array) -> Array:
+        """The times that an unfinished run can `cover` in few steps more: it has taken twice their Poisson mean."""
         return times * self.rate <= self.steps / 2
+
+    def cover(self, time: float) -> None:
+        """Step on until the times up to this one are covered. The smaller their values, the more steps they need."""
+        while self._tail is None and not self._covers(time * self.rate):
+            self._step()
 
     def run(self, most_steps: float) -> bool:
         """Step on, to `most_steps` in all; returns whether the horizon is covered."""
@@ -204,8 +209,7 @@ class Uniformisation:
                 if self.steps + 1 > most_steps:
                     return False
                 before = self._stepper.vector
-                self._stepper.step()
-                self._history.append(self._rewards_of(self._stepper.vector))
+                self._step()
                 steps = self.steps
                 report(steps)
                 before_halfway = 2 * steps < self.poisson_mean  # after that, a tail would save little
@@ -233,6 +237,10 @@ class Uniformisation:
             totals.append(total)
         return np.array(values), np.array(totals) / self.rate
 
+    def _step(self) -> None:
+        self._stepper.step()
+        self._history.append(self._rewards_of(self._stepper.vector))
+
     def _rewards_of(self, vector: Array) -> Array:
         return np.concatenate([values for _, values in self._reward_rates.times(vector)])
 
@@ -246,14 +254,19 @@ class Uniformisation:
         return at, total
 
     def _covers_horizon(self) -> bool:
-        """Whether the steps not taken could not change any value at the horizon by more than the truncation."""
-        steps, mean = self.steps, self.poisson_mean
+        """Tested only now and then."""
+        mean = self.poisson_mean
+        if self.steps < mean:
+            return False
+        spacing = 1 if self._discrete else 1 + int(math.sqrt(mean)) // TRUNCATION_TESTS_PER_DEVIATION
+        return self.steps % spacing == 0 and self._covers(mean)
+
+    def _covers(self, mean: float) -> bool:
+        """Whether the steps not taken could change no value by more than the truncation, up to this Poisson mean."""
+        steps = self.steps
         if self._discrete or mean == 0:
             return steps >= mean
-        deviation = math.sqrt(mean)
-        if steps < mean + TRUNCATION_TEST_DEVIATIONS * deviation:
-            return False
-        if steps % (1 + int(deviation) // TRUNCATION_TESTS_PER_DEVIATION):
+        if steps < mean + TRUNCATION_TEST_DEVIATIONS * math.sqrt(mean):
             return False
         last_term = math.exp(steps * math.log(mean) - mean - math.lgamma(steps + 1))
         ratio = mean / (steps + 1)  # of the next Poisson term to this one; later ratios are smaller

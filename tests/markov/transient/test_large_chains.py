@@ -141,6 +141,16 @@ def test_uniformisation_goes_on_from_its_trial_when_the_others_give_up():
     assert curves.at[0, :, 0] == close([unavailability(pairs, 5, 200)], 1e-8)
 
 
+def test_a_tiny_value_at_an_early_time_gets_the_steps_that_it_needs():
+    """A Poisson count reaches 95 in a time of 45, after a trial of 100 steps that was meant for a later time."""
+    states = np.arange(601)
+    counting = Transitions(601, states[:-1], states[1:], np.ones((1, 600)))
+    problem = downtime_problem(Chain(counting, (states == 0)[None] * 1.0, {"down": states >= 95}), [45, 500])
+    assert not problem.uniformisation.run(100)
+    assert list(problem.tally.pending()) == [False, True]
+    assert problem.tally.values[0, 0] == close([mp.gammainc(95, 0, 45, regularized=True)], 1e-9)
+
+
 def test_a_large_discrete_chain_steps_and_settles(relia):
     model = """
 discrete: true
