@@ -67,6 +67,11 @@ class Transition(NamedTuple):
     timing: Expression | DistributionSpec  # a rate, a probability per step, or a time distribution
     where: Location
 
+    @property
+    def has_own_clock(self) -> bool:
+        """A general time that starts afresh with the state, unlike a named clock."""
+        return isinstance(self.timing, DistributionSpec) and not isinstance(self.timing, NamedClock)
+
 
 @dataclass(frozen=True)
 class Rule:

@@ -237,3 +237,13 @@ def test_new_copies_the_sub_models_of_an_example(relia):
     assert relia.raw("verify mine.yaml").code == 0
     Path("server-blade.yaml").unlink()
     relia.raw("new server-blade --from server-chassis").refused("another name")
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_the_start_of_a_sub_model_is_checked_also_where_its_rates_move(relia, count, share):
+    model = (
+        f"models: {{m: {{transitions: {{a -> b: 1 + t}}, down: b, initial: {{a: {share}}}}}}}\n"
+        f"components: {{u: {{model: m, count: {count}}}, v: {{failure_rate: 1 + u}}}}\n"
+    )
+    assert relia("solve", model, "-m unavailability --t 1").refused("m.yaml:1", f"sum to {share}, not 1")

@@ -12,7 +12,6 @@ from reliacli.engines.timed_runs.ageing_walker import AgeingWalker
 from reliacli.engines.timed_runs.moving_values import Timescape
 from reliacli.engines.timed_runs.racing_walkers import RacingWalker, TickWalker
 from reliacli.errors import Unsolvable
-from reliacli.markov.build import listed
 from reliacli.markov.build.space import Space
 from reliacli.markov.simulation.walkers import Walker
 from reliacli.model import lowering
@@ -56,7 +55,6 @@ class RacingSampler(Simulating):
         rules: RuleSystem
         restarting: list[str] = []
         if states := system.of_listed_states():
-            listed.build(replace(states, transitions=(), events=(), rewards={}), scope)  # checks how it starts
             rules, restarting = listed_as_rules(states, scope)
         elif system.of_components():
             rules = lowering.markov_rules(system, scope, "this system")

@@ -14,10 +14,10 @@ from reliacli.markov.chain import Chain, Periodic, Transitions
 from reliacli.model.definition import DistributionSpec, Event, NamedClock, StateSystem, Transition
 from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY, RATE, Domain, Scope
 from reliacli.model.expressions.tree import Expression
+from reliacli.model.lowering.initial_states import ROUNDED_INPUT, possible_starts
 from reliacli.model.timing import distribution
 from reliacli.stats.distributions import Deterministic, Distribution
 
-ROUNDED_INPUT = 1e-12  # 0.3333333333333333 three times is meant to be 1
 CALENDAR_DENOMINATOR = 10**35  # the nearest fraction with none larger recovers 1/3 from its decimals
 
 
@@ -66,14 +66,8 @@ def _stochastic(system: StateSystem, listed: Sequence[Transition], scope: Scope)
 
 def _initial(system: StateSystem, scope: Scope) -> Array:
     initial = np.zeros((scope.size, len(system.states)))
-    for state, share in system.initial.items():
+    for state, share in possible_starts(system, scope).items():
         initial[:, state] = scope.numbers(share, PROBABILITY)
-    shares = list(system.initial.values())
-    gap = scope.remainder(shares)
-    worst = int(np.abs(gap).argmax())
-    if abs(gap[worst]) > ROUNDED_INPUT:
-        message = f"the initial probabilities sum to {1 - gap[worst]:.13g}, not 1{scope.circumstance(worst)}"
-        raise ReliaError(message, shares[0].where, "Make them sum to 1; fractions such as 1/3 are exact.")
     return initial / initial.sum(1, keepdims=True)
 
 

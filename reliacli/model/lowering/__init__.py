@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import singledispatch
 
 from reliacli.errors import Unsolvable
 from reliacli.model.counts import unit_counts
@@ -22,7 +23,8 @@ from reliacli.model.expressions.tree import Expression, call, minus, name, numbe
 from reliacli.model.lowering import plain_units
 from reliacli.model.lowering.counted_copies import counted
 from reliacli.model.lowering.forms import Copies, LoweredRules, Repairable
-from reliacli.model.lowering.listed_copies import one_copy, side_by_side, state_as_variable
+from reliacli.model.lowering.listed_copies import one_copy, side_by_side
+from reliacli.model.lowering.listed_rules import state_as_variable
 from reliacli.model.lowering.tested_units import ChannelUnits
 from reliacli.model.lowering.unit_clocks import SIMULATE_REMEDY
 
@@ -109,23 +111,30 @@ def _copies(part: Component, count: int, scope: Scope, lister: Lister) -> Copies
         message = f"the {count:,} units of {part.name} have too many states each to share one chain"
         raise Unsolvable(message, part.where, SIMULATE_REMEDY)
     listed = system.of_listed_states()
-    rules = state_as_variable(listed, part, scope) if listed else generated_rules(system, scope, lister)
+    rules = state_as_variable(listed, part.count, scope) if listed else generated_rules(system, scope, lister)
     return one_copy(rules, part.name) if count == 1 else side_by_side(rules, part.name, count)
 
 
+@singledispatch
 def generated_rules(system: System, scope: Scope, lister: Lister) -> RuleSystem:
     """A system of rules or components as rules, with named clocks for its general times."""
-    components = system.of_components()
-    if components is None:
-        assert isinstance(system, RuleSystem)
-        return system
-    counts = unit_counts(components, scope)
+    raise NotImplementedError(type(system))
+
+
+@generated_rules.register
+def _own_rules(system: RuleSystem, scope: Scope, lister: Lister) -> RuleSystem:
+    return system
+
+
+@generated_rules.register
+def _rules_of_components(system: ComponentSystem, scope: Scope, lister: Lister) -> RuleSystem:
+    counts = unit_counts(system, scope)
     copies = {
         label: _copies(part, counts[label], scope, lister)
-        for label, part in components.components.items()
+        for label, part in system.components.items()
         if part.model and counts[label]
     }
-    return as_rules(components, scope, copies)
+    return as_rules(system, scope, copies)
 
 
 def _as_written(system: System) -> StateSystem | None:

@@ -9,7 +9,6 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from reliacli.errors import Unsolvable
@@ -17,6 +16,7 @@ from reliacli.model.definition import Component, Event, Rule, StateSystem, Varia
 from reliacli.model.expressions.scope import PROBABILITY, Scope
 from reliacli.model.expressions.tree import Expression, Node, all_of, call, minus, name, number
 from reliacli.model.lowering.forms import Copies, ExhaustiveEvent, JointStart, inside
+from reliacli.model.lowering.initial_states import possible_starts
 
 MOST_OUTCOMES = 1000  # of one event or of the start: each is a rule, and their binomial coefficients must not overflow
 
@@ -50,7 +50,7 @@ class _Census:
         self.count = count
         self.scope = scope
         self.derive = part.count.derive
-        self.initial = {state: chance for state, chance in system.initial.items() if self._is_possible(chance)}
+        self.initial = possible_starts(system, scope)
         self.rest = min(self.initial)
         self.names = [inside(part.name, state) for state in system.states]
         self.counted = [state for state in range(len(system.states)) if state != self.rest]
@@ -144,8 +144,7 @@ class _Census:
             self._outcome(branches, [(choices[place], copies) for place, copies in share.items()], label)
             for share in _shares(self.count, len(choices))
         )
-        empty = ExhaustiveEvent(inside(self.part.name, event.name), event.every, event.first)
-        return replace(empty, rules=rules)
+        return ExhaustiveEvent(inside(self.part.name, event.name), event.every, event.first, rules=rules)
 
 
 def counted(system: StateSystem, part: Component, count: int, scope: Scope) -> Copies:

@@ -6,55 +6,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from reliacli.model.definition import (
-    Component,
-    Conditions,
-    NamedClock,
     Rule,
     RuleSystem,
-    StateSystem,
-    Transition,
-    Variable,
 )
-from reliacli.model.expressions.scope import PROBABILITY, Scope
-from reliacli.model.expressions.tree import Expression, Node, any_of, call, name, names_behind, number, substituted
-from reliacli.model.lowering.forms import Copies, JointStart, LoweredRules, inside, joint_starts, legends
-
-STATE = "state"  # the one variable of a model that lists its states
-
-
-def state_as_variable(system: StateSystem, part: Component, scope: Scope) -> LoweredRules:
-    """The same chain, with the number of its state as its variable. Faults are reported at `part`."""
-    derive = part.count.derive
-
-    def is_in(state: int) -> Node:
-        return call("==", name(STATE), number(state))
-
-    def rules(moves: Iterable[Transition]) -> tuple[Rule, ...]:
-        found = []
-        for source, target, timing, where in moves:
-            label = f"{system.states[source]} -> {system.states[target]}"
-            rule = Rule(derive(is_in(source)), derive(number(1)), {STATE: derive(number(target))}, label, where)
-            if isinstance(timing, Expression):
-                found.append(replace(rule, weight=timing))
-            elif isinstance(timing, NamedClock):
-                found.append(replace(rule, clock=timing))
-            else:  # it starts afresh in each state, as does a named clock that no other move uses
-                found.append(replace(rule, clock=NamedClock(timing.family, timing.parameters, timing.where, label)))
-        return tuple(found)
-
-    chances = {state: chance for state, chance in system.initial.items() if scope.numbers(chance, PROBABILITY).any()}
-    start = JointStart((STATE,), {(state,): chance for state, chance in chances.items()})
-    variable = Variable(derive(number(0)), derive(number(len(system.states) - 1)), derive(number(min(chances))))
-    down = derive(any_of(map(is_in, sorted(system.down))))
-    return LoweredRules(
-        {STATE: variable},
-        {},
-        rules(system.transitions),
-        Conditions(down, down, {}, {}),
-        tuple(replace(event, moves=(), rules=rules(event.moves)) for event in system.events),
-        starts=(start,) if len(chances) > 1 else (),
-        legends={STATE: system.states},
-    )
+from reliacli.model.expressions.tree import Expression, call, name, names_behind, number, substituted
+from reliacli.model.lowering.forms import Copies, inside, joint_starts, legends
 
 
 def one_copy(system: RuleSystem, unit: str) -> Copies:

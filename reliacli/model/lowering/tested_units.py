@@ -93,7 +93,8 @@ class ChannelUnits:
             yield self._rule(kind, [_some(exposed), *running], weight, losing(group, number(1)))
 
     def failures(self, running: list[Node]) -> Iterator[Rule]:
-        part, beta = self.part, self.part.beta
+        part = self.part
+        beta = part.beta
         if isinstance(part.life, Expression):
             yield from self._failures("failure", part.life, beta and beta.dd, None, running)
         for place, layer in enumerate(self.layers):

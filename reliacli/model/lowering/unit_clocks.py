@@ -58,7 +58,7 @@ def _first_lives(system: ComponentSystem, scope: Scope) -> Iterator[tuple[str, D
 
 def _restarting_loop(system: StateSystem) -> Location | None:
     """A transition from a state to itself that restarts the unnamed clock of another."""
-    unnamed = [move for move in system.transitions if type(move.timing) is DistributionSpec]
+    unnamed = [move for move in system.transitions if move.has_own_clock]
     loops = (move for move in system.transitions if move.source == move.target)
     return next((x.where for x in loops if any(x.source == y.source and x is not y for y in unnamed)), None)
 

@@ -184,7 +184,7 @@ class _Reader:
             else:
                 timing = self.values.rate(given, f"the rate of {label}")
             found[pair] = Transition(*pair, timing, start.key)
-        restarting = {move.source for move in found.values() if type(move.timing) is DistributionSpec}
+        restarting = {move.source for move in found.values() if move.has_own_clock}
         for move in found.values():
             is_idle = isinstance(move.timing, Expression) and move.source not in restarting
             if move.source == move.target and is_idle and not self.discrete:
