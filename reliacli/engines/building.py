@@ -1,8 +1,9 @@
-"""From a system to its chain, and to the process that solves it."""
+"""From a system to its chain."""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, singledispatch
 from typing import TYPE_CHECKING, Protocol
@@ -11,6 +12,7 @@ import numpy as np
 
 from reliacli import accuracy
 from reliacli.arrays import Array
+from reliacli.engines.processes import clocks_with_events
 from reliacli.engines.protocol import Problem
 from reliacli.engines.quantity import StateSet
 from reliacli.errors import Unsolvable
@@ -18,10 +20,17 @@ from reliacli.markov import graph
 from reliacli.markov.build import listed
 from reliacli.markov.build.too_large import TooLarge, too_many_states
 from reliacli.markov.chain import Chain
-from reliacli.markov.process import Process
 from reliacli.model import channels, lowering
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import Component, ComponentSystem, NamedClock, RuleSystem, StateSystem, System
+from reliacli.model.definition import (
+    Component,
+    ComponentSystem,
+    GeneratedSystem,
+    NamedClock,
+    RuleSystem,
+    StateSystem,
+    System,
+)
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.lowering.forms import legends
@@ -47,6 +56,9 @@ class Builder(Protocol):
     def most_states(self) -> int:
         """An upper bound, known without building."""
 
+    def of_rules(self) -> Generated | None:
+        """Itself, unless its states are listed."""
+
     def obstacle(self, purpose: str, until_failure: bool = False) -> Unsolvable | None:
         """Why it has no chain that can be solved."""
 
@@ -63,7 +75,7 @@ def _clock_obstacle(builder: Builder, system: System, purpose: str, until_failur
     from reliacli.engines.clock_conflicts import ClockCheck
 
     if system.has_events:
-        return Unsolvable(CLOCKS_WITH_EVENTS, remedy=SIMULATE_REMEDY)
+        return clocks_with_events()
     clocks = {clock.name: clock for clock in system.distributions() if isinstance(clock, NamedClock)}
     try:
         chain = builder.chain(until_failure, CLOCKED_STATES)
@@ -87,6 +99,9 @@ class Listed:
     def most_states(self) -> int:
         return len(self.system.states)
 
+    def of_rules(self) -> None:
+        return None
+
     def obstacle(self, purpose: str, until_failure: bool = False) -> Unsolvable | None:
         return _clock_obstacle(self, self.system, purpose, until_failure) if self.system.has_named_clocks else None
 
@@ -104,17 +119,18 @@ class Listed:
         return (chain.labels["code"] == self.system.states.index(states.name)) != states.negated
 
 
-class Generated:
+class Generated(ABC):
+    """A system whose states are found by following rules."""
+
     all_reachable = True
 
-    def __init__(self, system: RuleSystem, scope: Scope) -> None:
-        self._rules = system
+    def __init__(self, system: GeneratedSystem, scope: Scope) -> None:
         self.has_clocks = system.has_clocks
         self.scope = scope
 
     @property
-    def rules(self) -> RuleSystem:
-        return self._rules
+    @abstractmethod
+    def rules(self) -> RuleSystem: ...
 
     @cached_property
     def space(self) -> Space:
@@ -126,8 +142,22 @@ class Generated:
     def most_states(self) -> int:
         return self.space.volume
 
+    def of_rules(self) -> Generated:
+        return self
+
     def obstacle(self, purpose: str, until_failure: bool = False) -> Unsolvable | None:
         return _clock_obstacle(self, self.rules, purpose, until_failure) if self.has_clocks else None
+
+    def known_excess(self, until_failure: bool, most_states: int) -> TooLarge | None:
+        """That its chain is too large, if this shows without building it."""
+        if self.most_states > most_states:
+            from reliacli.markov.build.explore import check_extent
+
+            try:
+                check_extent(self.space, until_failure, most_states)
+            except TooLarge as excess:
+                return excess
+        return None
 
     def chain(self, until_failure: bool, most_states: int) -> Chain:
         from reliacli.engines.joint_space import without_false_remainders
@@ -143,6 +173,18 @@ class Generated:
 
     def members(self, chain: Chain, states: StateSet) -> Array:
         return chain.labels[states.label] != states.negated
+
+
+class Ruled(Generated):
+    """Rules, as they are written."""
+
+    def __init__(self, system: RuleSystem, scope: Scope) -> None:
+        super().__init__(system, scope)
+        self.system = system
+
+    @property
+    def rules(self) -> RuleSystem:
+        return self.system
 
 
 def _multisets(count: int, kinds: int) -> int:
@@ -162,9 +204,8 @@ class Lowered(Generated):
     """Components, written as rules."""
 
     def __init__(self, system: ComponentSystem, scope: Scope) -> None:
+        super().__init__(system, scope)
         self.system = system
-        self.scope = scope
-        self.has_clocks = system.has_clocks
         self.counts = unit_counts(system, scope)
         self._listings: dict[int, StateSystem | None] = {}  # by the id of a sub-model's system
 
@@ -216,7 +257,7 @@ class Lowered(Generated):
         if not self.has_clocks:
             return None
         if self.system.has_events:
-            return Unsolvable(CLOCKS_WITH_EVENTS, remedy=SIMULATE_REMEDY)
+            return clocks_with_events()
         try:
             return plain_obstacle(self.system, self.scope, purpose) or super().obstacle(purpose, until_failure)
         except Unsolvable as problem:  # it cannot be written as rules
@@ -264,13 +305,18 @@ class Lowered(Generated):
 
 
 @singledispatch
-def builder_of(system: System, scope: Scope) -> Builder:
+def generated_builder(system: System, scope: Scope) -> Generated:
+    """Of a system whose states are not listed."""
     raise NotImplementedError(type(system))
 
 
-builder_of.register(StateSystem, Listed)
-builder_of.register(RuleSystem, Generated)
-builder_of.register(ComponentSystem, Lowered)
+generated_builder.register(RuleSystem, Ruled)
+generated_builder.register(ComponentSystem, Lowered)
+
+
+def builder_of(system: System, scope: Scope) -> Builder:
+    states = system.of_listed_states()
+    return Listed(states, scope) if states else generated_builder(system, scope)
 
 
 def batch_size(builder: Builder) -> int:
@@ -300,24 +346,3 @@ class WholeChain:
 
     def reachable(self) -> Chain:
         return self.chain if self.builder.all_reachable else graph.pruned(self.chain)
-
-
-CLOCKS_WITH_EVENTS = "no exact method covers general clocks together with events"
-
-
-def process_of(chain: Chain, tight: bool = False) -> Process:
-    if chain.clocks and chain.events:
-        raise Unsolvable(CLOCKS_WITH_EVENTS, remedy="Use `relia simulate`.")
-    if chain.clock_names:
-        from reliacli.markov.regenerative.regenerative_process import RegenerativeProcess
-
-        return RegenerativeProcess(chain, tight)
-    if chain.clocks:
-        from reliacli.markov.clocks.semi_markov import SemiMarkovProcess
-
-        return SemiMarkovProcess(chain, tight)
-    if chain.events:
-        from reliacli.markov.periodic import PeriodicProcess
-
-        return PeriodicProcess(chain, tight)
-    return Process(chain, tight)

@@ -9,23 +9,15 @@ import numpy as np
 
 from reliacli import accuracy
 from reliacli.arrays import Array
-from reliacli.engines.building import (
-    CLOCKS_WITH_EVENTS,
-    Builder,
-    Generated,
-    WholeChain,
-    batch_size,
-    builder_of,
-    process_of,
-)
+from reliacli.engines.building import Builder, WholeChain, batch_size, builder_of
 from reliacli.engines.kept_chains import kept_chain
+from reliacli.engines.processes import clocks_with_events, process_of
 from reliacli.engines.protocol import Fact, Problem, Solution
 from reliacli.engines.quantity import Quantity
 from reliacli.engines.readings import LifeReading, Reading, SystemReading
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
 from reliacli.markov import graph
-from reliacli.markov.build.too_large import TooLarge
 from reliacli.markov.process import Process
 from reliacli.markov.steady.long_run import LongRunAnalysis
 
@@ -42,20 +34,13 @@ class ChainEngine:
     def objection(self, quantities: Sequence[Quantity]) -> Unsolvable | None:
         system = self.problem.system
         if system.has_clocks and system.events and not system.of_components():
-            return Unsolvable(CLOCKS_WITH_EVENTS, remedy="Use `relia simulate`.")
+            return clocks_with_events()
         of_life = quantities[0].of_life
         purpose = "a first-failure measure of this system" if of_life else "this system"
-        return self.builder.obstacle(purpose, of_life) or self._known_excess(of_life)
-
-    def _known_excess(self, of_life: bool) -> TooLarge | None:
-        if isinstance(self.builder, Generated) and self.builder.most_states > self.problem.most_states:
-            from reliacli.markov.build.explore import check_extent
-
-            try:
-                check_extent(self.builder.space, of_life, self.problem.most_states)
-            except TooLarge as excess:
-                return excess
-        return None
+        if obstacle := self.builder.obstacle(purpose, of_life):
+            return obstacle
+        generated = self.builder.of_rules()
+        return generated.known_excess(of_life, self.problem.most_states) if generated else None
 
     def method(self, of_life: bool) -> str:
         system = self.problem.system
@@ -86,7 +71,8 @@ class ChainEngine:
             first += scope.size
 
     def solve(self, quantities: Sequence[Quantity]) -> Solution:
-        points, times = self.problem.scope.size, self.problem.times
+        points = self.problem.scope.size
+        times = self.problem.times
         solution = Solution(
             {each: Value.of(np.empty((points, len(times) if each.over_time else 1))) for each in quantities}
         )

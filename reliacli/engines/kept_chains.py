@@ -37,8 +37,15 @@ def _settings(rules: RuleSystem, scope: Scope) -> Hashable:
 
 
 def kept_chain(system: System, builder: Builder, most_states: int) -> Chain:
-    if not isinstance(builder, Generated) or builder.scope.size > 1 or system.submodels or not system.has_events:
+    generated = builder.of_rules()
+    if generated is None or not system.has_events or system.submodels:
         return builder.chain(False, most_states)
+    if generated.scope.size > 1 or generated.scope.time is not None:
+        return builder.chain(False, most_states)
+    return _kept_or_built(generated, most_states)
+
+
+def _kept_or_built(builder: Generated, most_states: int) -> Chain:
     rules = _untimed(builder.rules)
     key = tuple(rules.variables), len(rules.rules), most_states, _settings(rules, builder.scope)
     kept_rules, chain = _kept.pop(key, (None, None))

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from reliacli.engines.building import Generated, builder_of
+from reliacli.engines.building import generated_builder
 from reliacli.engines.protocol import Problem
 from reliacli.errors import Unsolvable
 from reliacli.markov.build.space import Frame
+from reliacli.markov.build.too_large import TooLarge
 from reliacli.model.definition import Rule, StateSystem, Transition
 from reliacli.model.expressions.scope import RATE
-from reliacli.model.expressions.tree import Expression, call, number, substituted
+from reliacli.model.expressions.tree import Expression, call, minus, number, substituted
 from reliacli.model.lowering import require_exponential
 from reliacli.model.lowering.forms import joint_starts
 
@@ -27,20 +28,21 @@ def listed_system(
     if system := problem.system.of_listed_states():
         return system
     scope = problem.scope
-    builder = builder_of(problem.system, scope)
-    assert isinstance(builder, Generated)
+    builder = generated_builder(problem.system, scope)
     if components := problem.system.of_components():
         require_exponential(components, purpose)
     rules = builder.rules
     try:
         chain = builder.chain(until_failure, most_states)
-    except Unsolvable:
+    except TooLarge:
         message = f"{purpose} takes up to {most_states} states, and this model has more"
         raise Unsolvable(message, remedy="Make it smaller with --set.") from None
     space = builder.space
     codes = chain.labels["code"]
-    index, values = {code: state for state, code in enumerate(codes.tolist())}, space.decode(codes)
-    frame, trees = Frame(scope, values, rules.blocks, lenient=True), []
+    index = {code: state for state, code in enumerate(codes.tolist())}
+    values = space.decode(codes)
+    frame = Frame(scope, values, rules.blocks, lenient=True)
+    trees = []  # of the variables and blocks, in each state
     for state in range(chain.size):
         known = {variable: number(int(each[state])) for variable, each in values.items()}
         for label, block in rules.blocks.items():
@@ -61,17 +63,13 @@ def listed_system(
         return tuple(found)
 
     def start(state: int) -> Expression:
-        shares = [
-            call(
-                "binomial",
-                trees[state][label],
-                x.high.tree,
-                x.chance.tree,
-                call("+", number(1), call("neg", x.chance.tree)),
-            )
-            for label, x in rules.variables.items()
-            if x.chance is not None
-        ]
+        shares = []
+        for label, variable in rules.variables.items():
+            if variable.chance is not None:
+                chance = variable.chance.tree
+                shares.append(
+                    call("binomial", trees[state][label], variable.high.tree, chance, minus(number(1), chance))
+                )
         for variables, chances in joint_starts(rules):
             shares.append(chances[tuple(int(values[variable][state]) for variable in variables)].tree)
         return rules.conditions.down._replace(tree=call("*", number(1), *shares), text=f"{chain.initial[0, state]:.6g}")

@@ -2,143 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from enum import Enum
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from reliacli.engines.engine_table import ENGINES, Form, Row
 from reliacli.engines.protocol import Engine, Fact, Problem, Solution
 from reliacli.engines.quantity import HAZARD, UNAVAILABILITY, Quantity
 from reliacli.errors import Declined, Unsolvable
 from reliacli.markov.build.too_large import TooLarge
 from reliacli.model import channels
-from reliacli.model.definition import System
 from reliacli.model.expressions.scope import cannot_move
-from reliacli.model.timeline import Dependence, dependence, moves
+from reliacli.model.timeline import Dependence, moves
 
 UNASKED_STATES = 200_000  # a chain that is only a sideline of the plan is not built beyond this: about a second
-IN_TIME_REMEDY = "`relia solve` and `relia simulate` give numbers for such a model, with --t."
-
-
-class Form(Enum):
-    """What is wanted of a quantity, and so what an engine's `solve` returns."""
-
-    VALUES = "a Solution"
-    SAMPLES = "a Sampler"
-    FORMULA = "an Algebra, for the long run or as a function of t"
-    TRANSFORM = "an Algebra, for Laplace transforms"
-
-
-class Row(NamedTuple):
-    module: str  # in this package; imported on use
-    name: str
-    forms: tuple[Form, ...]
-    title: str  # as in "not by ..."
-    takes: Callable[[System], object] = bool  # whether it is for this form of model at all
-    is_last_resort: bool = False  # whether it is only for a chain that has proved too large
-    follows: Dependence = Dependence.NONE  # the most that values may depend on the time
-    takes_one_offs: bool = False  # whether an event may happen just once
-    suits: Callable[[Problem], object] = bool  # if not, it is passed over in silence: another row stands in for it
-
-    def untimely(self, problem: Problem) -> Unsolvable | None:
-        """Why it cannot take the way in which a system depends on the time."""
-        remedy = "" if self.is_last_resort else IN_TIME_REMEDY  # the size of the chain has its own
-        if problem.dependence > self.follows:
-            cause = "move in steps" if problem.dependence is Dependence.STEPS else "depend on t"
-            return Unsolvable(f"{self.title} cannot follow values that {cause}", remedy=remedy)
-        if problem.system.has_one_offs and not self.takes_one_offs:
-            return Unsolvable(f"{self.title} cannot follow an event that happens once", remedy=remedy)
-        return None
-
-    def make(self, problem: Problem) -> Engine:
-        return getattr(import_module(f"{__package__}.{self.module}"), self.name)(problem)
-
-
-def _is_in_steps(problem: Problem) -> bool:
-    system, scope = problem.system, problem.scope
-    if problem.dependence is Dependence.NONE:
-        of_chances = dependence(system, scope, system.probabilities()) if scope.timed else None
-        return system.has_one_offs or of_chances is Dependence.STEPS
-    return problem.dependence is Dependence.STEPS
-
-
-def _is_steady(problem: Problem) -> bool:
-    return problem.dependence is Dependence.NONE and not _is_in_steps(problem)
-
-
-# For each form, the first engine that has no objection is taken.
-ENGINES = (
-    Row(
-        "islands.engine",
-        "IslandEngine",
-        (Form.VALUES,),
-        "a decision diagram",
-        lambda x: x.of_expressions(),
-        follows=Dependence.FREE,
-    ),
-    Row("chains", "ChainEngine", (Form.VALUES,), "a chain", suits=_is_steady),
-    Row(
-        "steps.step_engine",
-        "StepEngine",
-        (Form.VALUES,),
-        "a chain in steps",
-        follows=Dependence.STEPS,
-        takes_one_offs=True,
-        suits=_is_in_steps,
-    ),
-    Row(
-        "varying.varying_engine",
-        "VaryingEngine",
-        (Form.VALUES,),
-        "a chain that varies",
-        follows=Dependence.FREE,
-        takes_one_offs=True,
-        suits=lambda problem: problem.dependence is Dependence.FREE,
-    ),
-    Row("truncation.truncating", "TruncationEngine", (Form.VALUES,), "bounds", is_last_resort=True),
-    Row(
-        "timed_runs.timed_samplers",
-        "AgeingUnitSampler",
-        (Form.SAMPLES,),
-        "following each unit",
-        lambda x: x.of_components(),
-        follows=Dependence.FREE,
-        takes_one_offs=True,
-        suits=lambda problem: problem.dependence,
-    ),
-    Row(
-        "timed_runs.timed_samplers",
-        "RacingSampler",
-        (Form.SAMPLES,),
-        "following the time",
-        follows=Dependence.FREE,
-        takes_one_offs=True,
-        suits=lambda problem: problem.dependence,
-    ),
-    Row(
-        "samplers",
-        "UnitSampler",
-        (Form.SAMPLES,),
-        "following each unit",
-        lambda x: x.of_components(),
-        takes_one_offs=True,
-    ),
-    Row("samplers", "RaceSampler", (Form.SAMPLES,), "following named clocks", takes_one_offs=True),
-    Row("samplers", "ChainSampler", (Form.SAMPLES,), "a table of all states", takes_one_offs=True),
-    Row("samplers", "RuleSampler", (Form.SAMPLES,), "following the rules", takes_one_offs=True),
-    Row(
-        "algebra.polynomials",
-        "DiagramAlgebra",
-        (Form.FORMULA,),
-        "the reliability polynomial",
-        lambda x: x.of_components(),
-    ),
-    Row("algebra.rational", "ChainAlgebra", (Form.FORMULA, Form.TRANSFORM), "linear algebra"),
-)
 
 
 @dataclass(frozen=True)
@@ -273,12 +153,10 @@ def _is_sideline(problem: Problem, rows: Sequence[Row]) -> bool:
         return True
     from reliacli.engines.building import builder_of
 
-    return (
-        builder_of(
-            problem.system, problem.scope.at(0) if problem.dependence is Dependence.STEPS else problem.scope
-        ).most_states
-        > problem.most_states
-    )
+    scope = problem.scope
+    if problem.dependence is Dependence.STEPS:
+        scope = scope.at(0)  # the steps share their states
+    return builder_of(problem.system, scope).most_states > problem.most_states
 
 
 def _families(quantities: Iterable[Quantity], curves_apart: bool) -> Iterator[list[Quantity]]:
@@ -321,7 +199,7 @@ def plan(
 
 
 def _steps(problem: Problem, quantities: list[Quantity], form: Form, optional: bool) -> list[Step]:
-    rows = [row for row in ENGINES if form in row.forms and row.takes(problem.system) and row.suits(problem)]
+    rows = [row for row in ENGINES if form in row.forms and row.suits(problem)]
     if form is Form.SAMPLES:
         return [_step(problem, quantities, rows)]
     lives = modest(problem) if optional and _is_sideline(problem, rows) else problem

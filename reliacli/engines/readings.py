@@ -11,7 +11,8 @@ import numpy as np
 
 from reliacli.accuracy import DIRECT, UNDERFLOW
 from reliacli.arrays import Array
-from reliacli.engines.building import Builder, process_of
+from reliacli.engines.building import Builder
+from reliacli.engines.processes import process_of
 from reliacli.engines.quantity import (
     DENSITY,
     HAZARD,

@@ -10,8 +10,9 @@ import numpy as np
 
 from reliacli import limits
 from reliacli.arrays import Array
-from reliacli.engines.building import Generated, Lowered, builder_of
-from reliacli.engines.plan import Form, plan
+from reliacli.engines.building import Lowered, Ruled, builder_of, generated_builder
+from reliacli.engines.engine_table import Form
+from reliacli.engines.plan import plan
 from reliacli.engines.protocol import Fact, Problem
 from reliacli.engines.quantity import Frequency, Probability, Quantity
 from reliacli.errors import ReliaError, Unsolvable
@@ -157,10 +158,8 @@ def _all_labels(space: Space) -> dict[str, Array]:
 def _rule_race(problem: Problem) -> RuleRace:
     if listed := problem.system.of_listed_states():
         rules, unnamed = listed_as_rules(listed, problem.scope)
-        return RuleRace(Generated(rules, problem.scope).space, problem.times, unnamed)
-    builder = builder_of(problem.system, problem.scope)
-    assert isinstance(builder, Generated)
-    return RuleRace(builder.space, problem.times)
+        return RuleRace(Ruled(rules, problem.scope).space, problem.times, unnamed)
+    return RuleRace(generated_builder(problem.system, problem.scope).space, problem.times)
 
 
 def race_of(problem: Problem, one_start: bool = False) -> Race | None:
@@ -224,6 +223,5 @@ class RuleSampler(Simulating):
         return None
 
     def solve(self, quantities: Sequence[Quantity]) -> Sampler:
-        builder = builder_of(self.problem.system, self.problem.scope)
-        assert isinstance(builder, Generated)
+        builder = generated_builder(self.problem.system, self.problem.scope)
         return Sampler(RuleWalker(builder.space), {})

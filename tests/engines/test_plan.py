@@ -4,7 +4,8 @@ import pytest
 from oracles import MODELS, UNIT
 
 from reliacli import load, loads
-from reliacli.engines.plan import Form, plan
+from reliacli.engines.engine_table import Form
+from reliacli.engines.plan import plan
 from reliacli.engines.protocol import Problem
 from reliacli.engines.quantity import RELIABILITY, UNAVAILABILITY
 from reliacli.model.expressions.scope import bind

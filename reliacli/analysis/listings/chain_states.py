@@ -8,7 +8,8 @@ import numpy as np
 
 from reliacli import limits
 from reliacli.arrays import Array, quiet
-from reliacli.engines.building import WholeChain, process_of
+from reliacli.engines.building import WholeChain
+from reliacli.engines.processes import process_of
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Occupancy, Reward

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from reliacli.engines.islands.assembly import Setting
+from reliacli.engines.islands.setting import Setting
 from reliacli.engines.islands.sources import ChainSource, Source
 from reliacli.engines.islands.truncated_source import TruncatedSource
 from reliacli.engines.protocol import Fact, Problem

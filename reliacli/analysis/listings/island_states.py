@@ -15,8 +15,9 @@ from reliacli.arrays import Array, quiet
 from reliacli.engines.building import WholeChain
 from reliacli.engines.failures.counting import CountedStructure
 from reliacli.engines.failures.rows import signal_of_rows, spread
-from reliacli.engines.islands.assembly import Assembly, Setting
+from reliacli.engines.islands.assembly import Assembly
 from reliacli.engines.islands.quantities import SystemEvaluation
+from reliacli.engines.islands.setting import Setting
 from reliacli.engines.islands.sources import ChainSource
 from reliacli.engines.parts.chain_part import fingerprint, with_outcomes
 from reliacli.engines.parts.counted import Counted

@@ -7,7 +7,7 @@ import numpy as np
 from reliacli.analysis.listings.chain_states import TIMED_STATES, StateRows
 from reliacli.arrays import Array, quiet
 from reliacli.engines.protocol import FOREVER, Problem
-from reliacli.engines.steps.step_building import StepBuilder
+from reliacli.engines.steps.step_building import step_builder
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Reward
@@ -24,7 +24,7 @@ def step_rows(problem: Problem, asked_times: Array | None) -> StateRows:
         raise Unsolvable("`states` takes no values that depend on t", remedy=BY_GROUPS.format(" --t TIMES"))
     times = FOREVER if asked_times is None else asked_times
     finite = np.isfinite(times)
-    builder = StepBuilder(problem.system, problem.scope, float(times.max()))
+    builder = step_builder(problem.system, problem.scope, float(times.max()))
     if obstacle := builder.obstacle():
         raise obstacle
     steps = builder.chain(False, problem.most_states)

@@ -11,7 +11,8 @@ from reliacli.analysis.measures import Measure
 from reliacli.analysis.monte_carlo.joint_limits import cross_products
 from reliacli.analysis.sweeps.question import Question
 from reliacli.arrays import Array
-from reliacli.engines.plan import Form, plan
+from reliacli.engines.engine_table import Form
+from reliacli.engines.plan import plan
 from reliacli.engines.quantity import (
     ALIVE,
     DENSITY,

@@ -18,7 +18,8 @@ from reliacli.analysis.symbolic.notation import spelled, with_positive_factors
 from reliacli.arrays import Array
 from reliacli.engines.algebra.symbols import Symbols, tidy
 from reliacli.engines.algebra.terms import S, T, Term, Terms
-from reliacli.engines.plan import Form, plan
+from reliacli.engines.engine_table import Form
+from reliacli.engines.plan import plan
 from reliacli.engines.quantity import UNAVAILABILITY, Kind, Quantity
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.stats import quadrature

@@ -12,8 +12,9 @@ import sympy
 from reliacli import limits
 from reliacli.engines.algebra.symbols import Algebra, Symbols, tidy
 from reliacli.engines.algebra.terms import T, Term, Terms
+from reliacli.engines.engine_table import Form
 from reliacli.engines.islands.engine import IslandEngine
-from reliacli.engines.plan import Form, plan
+from reliacli.engines.plan import plan
 from reliacli.engines.protocol import Fact, Problem
 from reliacli.engines.quantity import UP, Kind, Probability, Quantity
 from reliacli.engines.structures import Structure

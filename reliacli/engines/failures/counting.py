@@ -11,9 +11,10 @@ import numpy as np
 from reliacli.accuracy import DIRECT
 from reliacli.arrays import Array
 from reliacli.engines.failures.tied import TiedIsland
-from reliacli.engines.islands.assembly import Assembly, Setting
+from reliacli.engines.islands.assembly import Assembly
 from reliacli.engines.islands.formulation import Restatement
 from reliacli.engines.islands.quantities import SystemEvaluation
+from reliacli.engines.islands.setting import Setting
 from reliacli.engines.islands.signals import Signal
 from reliacli.engines.islands.sources import CountedSource
 from reliacli.engines.parts.part import Part

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.building import CLOCKS_WITH_EVENTS
 from reliacli.engines.islands.assembly import Assembly
 from reliacli.engines.islands.sources import ChainSource
 from reliacli.engines.parts.chain_part import OUTCOME, ChainPart, LumpedChain, Lumping, fingerprint, with_outcomes
 from reliacli.engines.parts.part import Part
+from reliacli.engines.processes import CLOCKS_WITH_EVENTS
 from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Chain, Transitions, sum_by
 from reliacli.model.definition import failed_units

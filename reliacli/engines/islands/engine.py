@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from reliacli import accuracy
-from reliacli.engines.islands.assembly import Assembly, Setting
+from reliacli.engines.islands.assembly import Assembly
 from reliacli.engines.islands.lives import Lives, life_system
 from reliacli.engines.islands.quantities import LifeEvaluation, SystemEvaluation
+from reliacli.engines.islands.setting import Setting
 from reliacli.engines.islands.signals import SIGNAL_CELLS
 from reliacli.engines.plan import modest, plan
 from reliacli.engines.protocol import FOREVER, Fact, Problem, Solution

@@ -11,7 +11,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from reliacli.engines.islands.assembly import Assembly, Setting
+from reliacli.engines.islands.assembly import Assembly
+from reliacli.engines.islands.setting import Setting
 from reliacli.engines.parts.combined import Combined
 from reliacli.engines.parts.part import Part, Rank
 from reliacli.engines.parts.units import is_repaired

@@ -11,7 +11,6 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.engines.islands.assembly import Assembly
 from reliacli.engines.islands.signals import Signal
-from reliacli.engines.islands.sources import CountedSource
 from reliacli.engines.parts.part import Part
 from reliacli.errors import ReliaError
 from reliacli.model.definition import failed_units
@@ -35,19 +34,18 @@ def _amounts(assembly: Assembly, reward: Expression) -> tuple[Decimal, Amounts]:
         is_state = leaf.op == "name" and leaf.value in assembly.owners
         return None if is_state else assembly.scope.decimal(reward.derive(leaf))
 
-    form = dict(Linearisation(blocks_for(assembly.system, [reward]), constant).of(reward.tree))
+    form = dict(Linearisation(blocks_for(assembly.wording, [reward]), constant).of(reward.tree))
     offset = form.pop(UNIT, ZERO)
     by_islands: dict[Hashable, LinearForm] = defaultdict(dict)
     for term, weight in form.items():
-        read = {assembly.owners[member] for member in members_read(assembly.system, [reward.derive(term)])}
+        read = {assembly.owners[member] for member in members_read(assembly.wording, [reward.derive(term)])}
         by_islands[read.pop() if len(read) == 1 else term][term] = weight
     amounts: Amounts = []
     for key, terms in by_islands.items():
         component = assembly.component(assembly.islands[key]) if isinstance(key, int) else None
         counts = [name(component.name), name(failed_units(component.name))] if component else []
-        if terms.keys() <= set(counts):  # so many times what one unit earns
-            source = assembly.source(key)
-            assert isinstance(source, CountedSource)
+        if component and terms.keys() <= set(counts):  # so many times what one unit earns
+            source = assembly.counted_source(component)
             each = [apply("*", [terms.get(count, ZERO), Decimal(source.count)]) for count in counts]
             amounts.append((source.unit, np.array(each, object)))
         else:

@@ -17,6 +17,7 @@ from reliacli import limits
 from reliacli.arrays import Array
 from reliacli.engines.parts.part import Part
 from reliacli.errors import Declined
+from reliacli.floats import EPSILON
 from reliacli.model.definition import failed_units
 from reliacli.model.expressions.arithmetic import approximate
 from reliacli.model.expressions.exact import EXACT
@@ -55,15 +56,13 @@ class Source(ABC):
 
     def outcomes(self, differs: Array) -> tuple[Array, Array]:
         """For states that have these values (atoms, states): the outcome of each, and the first with each outcome."""
-        _, first, kinds = np.unique(np.nan_to_num(differs, nan=np.inf), True, True, axis=1)
+        _, first, kinds = np.unique(np.nan_to_num(differs, nan=np.inf), return_index=True, return_inverse=True, axis=1)
         order = np.argsort(first)
         return np.argsort(order)[kinds.ravel()], first[order]
 
     @abstractmethod
-    def part(self, states: Array, classes: Array, first: Array) -> Part: ...
-
-    def part_for(self, lumped: Lumped) -> Part:
-        return self.part(lumped.states, lumped.classes, lumped.first)
+    def part(self, lumped: Lumped) -> Part:
+        """With the outcomes that it has been lumped into."""
 
     def is_one_failure(self, state: int) -> bool:
         return False
@@ -119,7 +118,7 @@ class Lumped:
 
     @cached_property
     def part(self) -> Part:
-        return self.source.part_for(self)
+        return self.source.part(self)
 
 
 class CountedSource(Source):
@@ -155,7 +154,8 @@ class CountedSource(Source):
 
         linear = Linearisation(blocks, constant)
         crossings = []
-        pending, seen = [atom.tree for atom in atoms], set()
+        pending = [atom.tree for atom in atoms]
+        seen = set()
         while pending:
             node = pending.pop()
             if node.op in COMPARISONS or node.op == "not":
@@ -194,25 +194,21 @@ class CountedSource(Source):
 
         return self.count, *(unnamed(atom.tree) for atom in atoms)
 
-    def part(self, states: Array, classes: Array, first: Array) -> Part:
+    def part(self, lumped: Lumped) -> Part:
         if self.count == 1:
             return self.unit
         from reliacli.engines.parts.counted import Counted
 
-        return Counted(self.unit, self.count, states[first])
+        return Counted(self.unit, self.count, lumped.states[lumped.first])
 
 
-class ChainSource(Source):
-    """An island that is solved as one chain."""
+class TiedSource(Source):
+    """An island of units or variables that are tied together. A state is its code in the builder's space."""
 
-    def __init__(self, builder: Generated, chain: Chain, as_part: Callable[[Chain, Array], Part]) -> None:
-        super().__init__(builder.scope)
+    def __init__(self, builder: Generated, scope: Scope) -> None:
+        """`scope` is that of the atoms. The points of the builder's own may be steps."""
+        super().__init__(scope)
         self.builder = builder
-        self.chain = chain
-        self.as_part = as_part
-
-    def states(self, atoms: Sequence[Expression], blocks: Blocks) -> Array:
-        return self.chain.labels["code"]
 
     def variables(self, states: Array, exact: bool) -> dict[str, Array]:
         values = self.builder.space.decode(states)
@@ -220,12 +216,23 @@ class ChainSource(Source):
 
     def values(self, atoms: Sequence[Expression], blocks: Blocks, states: Array, exact: bool) -> list[Array]:
         own = self.builder.space.blocks_for([*atoms, *blocks.values()])
-        return super().values(
-            atoms, own | {key: block for key, block in blocks.items() if key not in own}, states, exact
-        )
+        others = {key: block for key, block in blocks.items() if key not in own}
+        return super().values(atoms, own | others, states, exact)
 
-    def part(self, states: Array, classes: Array, first: Array) -> Part:
-        return self.as_part(self.chain, classes)
+
+class ChainSource(TiedSource):
+    """One that is solved as a whole chain."""
+
+    def __init__(self, builder: Generated, scope: Scope, chain: Chain, as_part: Callable[[Chain, Array], Part]) -> None:
+        super().__init__(builder, scope)
+        self.chain = chain
+        self.as_part = as_part
+
+    def states(self, atoms: Sequence[Expression], blocks: Blocks) -> Array:
+        return self.chain.labels["code"]
+
+    def part(self, lumped: Lumped) -> Part:
+        return self.as_part(self.chain, lumped.classes)
 
 
 class SumSource(Source):
@@ -250,7 +257,7 @@ class SumSource(Source):
         for term in terms:
             exact = list(map(Fraction, term.exact[0]))
             values.append([value.limit_denominator(SUM_DENOMINATOR) for value in exact])
-            if not all(math.isclose(a, b, rel_tol=np.finfo(float).eps) for a, b in zip(exact, values[-1])):
+            if not all(math.isclose(a, b, rel_tol=EPSILON) for a, b in zip(exact, values[-1])):
                 return None
         least = list(map(min, values))
         gaps = [[value - low for value in each] for each, low in zip(values, least)]
@@ -275,13 +282,14 @@ class SumSource(Source):
 
     def variables(self, states: Array, exact: bool) -> dict[str, Array]:
         denominator = math.lcm(self.least.denominator, self.divisor.denominator)
-        least, step = int(self.least * denominator), int(self.divisor * denominator)
+        least = int(self.least * denominator)
+        step = int(self.divisor * denominator)
         if not exact:
             return {self.label: (least + states * float(step)) / denominator}
         return {self.label: np.array([EXACT.divide(least + x * step, denominator) for x in states.tolist()], object)}
 
-    def part(self, states: Array, classes: Array, first: Array) -> Part:
+    def part(self, lumped: Lumped) -> Part:
         from reliacli.engines.parts.summed import Summed
 
-        order = np.argsort(states)
-        return Summed([term.part for term in self.terms], self.steps, states[order], classes[order])
+        order = np.argsort(lumped.states)
+        return Summed([term.part for term in self.terms], self.steps, lumped.states[order], lumped.classes[order])

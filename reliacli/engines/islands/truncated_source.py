@@ -9,13 +9,14 @@ import numpy as np
 
 from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
-from reliacli.engines.building import Builder, Generated
-from reliacli.engines.islands.sources import Blocks, ChainSource, Lumped, Source
+from reliacli.engines.building import Builder, Generated, Ruled
+from reliacli.engines.islands.sources import Blocks, Lumped, TiedSource
 from reliacli.engines.parts.part import Part
 from reliacli.engines.parts.truncated_part import TruncatedPart
 from reliacli.engines.quantity import StateSet
 from reliacli.engines.truncation.budget import Bounding
 from reliacli.engines.truncation.growth import FIRST_THRESHOLD
+from reliacli.engines.truncation.truncating import obstacle_to_bounds
 from reliacli.markov.build.levels import Levels
 from reliacli.markov.build.likeliest import LikeliestStates
 from reliacli.markov.build.too_large import TooLarge
@@ -25,12 +26,10 @@ from reliacli.model.expressions.tree import Expression, all_of, call
 WITNESS_STATES = 50_000  # among which every combination of the atoms' values must show
 
 
-def _checked(builder: Builder, bounding: Bounding | None, excess: TooLarge) -> tuple[Generated, Bounding]:
-    if bounding is None or not isinstance(builder, Generated) or builder.scope.size > 1:
+def _checked(builder: Generated, bounding: Bounding | None, excess: TooLarge) -> Bounding:
+    if bounding is None or builder.scope.size > 1 or obstacle_to_bounds(builder.rules):
         raise excess
-    if builder.rules.events or builder.rules.discrete or builder.has_clocks:
-        raise excess
-    return builder, bounding
+    return bounding
 
 
 def _part_of(
@@ -49,28 +48,31 @@ def _part_of(
         blocks=rules.blocks | {label: block for label, block in blocks.items() if label not in rules.blocks},
         conditions=replace(rules.conditions, groups=groups, rewards={}),
     )
-    levels = Levels(Generated(rules, builder.scope).space, until_failure=False)
+    levels = Levels(Ruled(rules, builder.scope).space, until_failure=False)
     return TruncatedPart(levels, [StateSet(label, is_group=True) for label in groups], times, bounding, excess)
 
 
 def truncated_whole(builder: Builder, of_life: bool, times: Array, bounding: Bounding | None, excess: TooLarge) -> Part:
     """Whether a system is down, or with `of_life` whether it has failed yet."""
-    generated, bounding = _checked(builder, bounding, excess)
+    generated = builder.of_rules()
+    if generated is None:
+        raise excess
+    bounding = _checked(generated, bounding, excess)
     if of_life:
         return TruncatedPart(Levels(generated.space, until_failure=True), (), times, bounding, excess)
     down = generated.rules.conditions.down
     return _part_of(generated, [down.derive(call("not", down.tree)), down], {}, times, bounding, excess)
 
 
-class TruncatedSource(ChainSource):
+class TruncatedSource(TiedSource):
     """It can be read only through conditions, each combination of which holds in some likely state.
 
     Otherwise a state that is not built might have an outcome that the diagram does not know.
     """
 
     def __init__(self, builder: Generated, times: Array, bounding: Bounding | None, excess: TooLarge) -> None:
-        Source.__init__(self, builder.scope)
-        self.builder, self.bounding = _checked(builder, bounding, excess)
+        super().__init__(builder, builder.scope)
+        self.bounding = _checked(builder, bounding, excess)
         self.times = times
         self.excess = excess
 
@@ -91,7 +93,7 @@ class TruncatedSource(ChainSource):
             threshold *= min(FIRST_THRESHOLD, threshold**0.5)
         raise self.excess
 
-    def part_for(self, lumped: Lumped) -> Part:
+    def part(self, lumped: Lumped) -> Part:
         outcomes = []
         for values in lumped.rounded.T:
             signed = (atom.tree if value else call("not", atom.tree) for atom, value in zip(lumped.atoms, values))

@@ -25,6 +25,11 @@ FAILURE = np.array([[0], [1]])  # the moves of a part that works, in outcome 0, 
 FAILURE_AND_REPAIR = np.array([[0, 1], [1, 0]])
 
 
+def outcome_count(classes: Array) -> int:
+    """Of a part whose states are in these classes. A condition that never changes still has two."""
+    return max(2, int(classes.max()) + 1)
+
+
 class Jump(NamedTuple):
     """Just before, or just after, the jumps of one rank."""
 

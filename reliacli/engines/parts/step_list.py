@@ -15,6 +15,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.engines.parts.part import BOUNDARY, Calendar, Instants, Rank, Schedule
+from reliacli.engines.steps.common_steps import Ends, common_ends, step_count
 from reliacli.errors import Declined, ReliaError
 from reliacli.markov.drifting import common_period
 from reliacli.model.definition import System
@@ -36,14 +37,14 @@ class Places(NamedTuple):
     elapsed: Array  # since the step began
 
 
-def _merged(lists: Sequence[tuple[Fraction, ...]]) -> Sequence[Fraction]:
+def _merged(lists: set[Ends]) -> Ends:
     if len(lists) == 1:
-        return lists[0]
+        return next(iter(lists))
     period = common_period(ends[-1] for ends in lists)
-    if sum(len(ends) * period / ends[-1] for ends in lists) > MOST_STEPS:
+    if step_count(lists, period) > MOST_STEPS:
         message = f"the phases and profiles take over {MOST_STEPS:,} steps to repeat together"
         raise Declined(message, remedy="Give them periods with a small common multiple, or use `relia simulate`.")
-    return sorted({end + cycle * ends[-1] for ends in lists for cycle in range(period // ends[-1]) for end in ends})
+    return common_ends(lists, period)
 
 
 def schedules_of_steps(ends: Sequence[Fraction], rank: Rank) -> tuple[Schedule, ...]:
@@ -59,7 +60,7 @@ class StepList:
 
     def __init__(self, system: System, scope: Scope, expressions: Sequence[Expression]) -> None:
         self.scope = scope
-        self.ends = _merged(list(step_ends(system, scope, expressions)))
+        self.ends = _merged(step_ends(system, scope, expressions))
         self.period = self.ends[-1]
         self.starts = [Fraction(0), *self.ends[:-1]]
         self.lengths = np.array([end - start for start, end in zip(self.starts, self.ends)], float)
@@ -71,7 +72,8 @@ class StepList:
         columns = np.hstack([np.broadcast_to(approximate(in_steps[name]), (len(self.ends), 1)) for name in names])
         terms = stepped_terms(system, scope, expressions)
         entries = [entries_at(term, scope, self._middles[:, None]) for term in terms if term.op == "profile"]
-        _, self._examples, levels = np.unique(np.hstack([columns, *entries]), True, True, axis=0)
+        settings = np.hstack([columns, *entries])
+        _, self._examples, levels = np.unique(settings, return_index=True, return_inverse=True, axis=0)
         self.levels = levels.ravel()  # of each step
         self.level_count = len(self._examples)
         self.names = names  # of the parameters that move

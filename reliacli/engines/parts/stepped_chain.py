@@ -13,7 +13,17 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.engines.parts.chain_part import OUTCOME, Lumping, fingerprint
-from reliacli.engines.parts.part import NO_FLOWS, SILENT, Calendar, Chances, Instants, Part, Schedule, Timing
+from reliacli.engines.parts.part import (
+    NO_FLOWS,
+    SILENT,
+    Calendar,
+    Chances,
+    Instants,
+    Part,
+    Schedule,
+    Timing,
+    outcome_count,
+)
 from reliacli.engines.parts.step_list import schedules_of_steps
 from reliacli.markov.chain import Chain, Reward, Transitions
 from reliacli.markov.steps.step_chain import StepChain
@@ -34,7 +44,7 @@ class SteppedChain(Part):
     def __init__(self, steps: StepChain, classes: Array) -> None:
         self.steps = steps
         self.process = StepProcess(steps)
-        self.outcomes = max(2, int(classes.max()) + 1)
+        self.outcomes = outcome_count(classes)
         self._chain = replace(steps.chain, labels={OUTCOME: classes.astype(np.int32)}, events=steps.events)
         self._lumping = Lumping(self._with_any_failure(), self.outcomes)
         self._rewards = cache(self._weights)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.islands.sources import Blocks, CountedSource, Source
+from reliacli.engines.islands.sources import Blocks, CountedSource, Lumped, Source
 from reliacli.engines.parts.counted import Counted
 from reliacli.engines.parts.part import NO_FLOWS, Chances, Instants, Part, Timing
 from reliacli.errors import Declined
@@ -76,8 +76,8 @@ class HistorySource(Source):
             for label, values in self.counted.variables(starts[self.tree.classes[states, look]], exact).items()
         }
 
-    def part(self, states: Array, classes: Array, first: Array) -> Part:
-        return Histories(self.counted.unit, self.counted.count, self.tree, classes)
+    def part(self, lumped: Lumped) -> Part:
+        return Histories(self.counted.unit, self.counted.count, self.tree, lumped.classes)
 
 
 class Histories(Part):

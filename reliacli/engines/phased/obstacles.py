@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from reliacli.engines.islands.assembly import Setting
+from reliacli.engines.islands.setting import Setting
 from reliacli.engines.quantity import Quantity
 from reliacli.errors import Unsolvable
 from reliacli.model.definition import System

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
@@ -11,13 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.building import Builder, Generated, Listed, Lowered, builder_of
+from reliacli.engines.building import Builder, Generated, Listed, Lowered, builder_of, generated_builder
+from reliacli.engines.steps.common_steps import Ends, common_ends, step_count
 from reliacli.errors import Unsolvable
 from reliacli.markov.build import listed
 from reliacli.markov.build.space import Frame
 from reliacli.markov.chain import Chain
 from reliacli.markov.drifting import common_period
-from reliacli.markov.periodic import in_ticks
 from reliacli.markov.steps.step_chain import StepChain
 from reliacli.markov.steps.step_timetable import MOST_STAGES, too_many_stages
 from reliacli.model import timeline
@@ -41,21 +42,16 @@ class StepScope(Scope):
         return f"{Scope.circumstance(sweep, point)} from t = {begin:.12g} to {end:.12g} {self.time_unit}"
 
 
-def _step_ends(lists: set[tuple[Fraction, ...]], horizon: float) -> tuple[Fraction, ...]:
+def _step_ends(lists: set[Ends], horizon: float) -> Ends:
     """Of all the lists together, until they repeat; if that is too far, until they have passed the horizon."""
     if len(lists) <= 1:
         return next(iter(lists), ())
     until = common_period(ends[-1] for ends in lists)
-    if sum(until / ends[-1] * len(ends) for ends in lists) > MOST_STAGES and horizon < until:
+    if step_count(lists, until) > MOST_STAGES and horizon < until:
         until = Fraction(math.floor(horizon) + 1)
-    if sum(until / ends[-1] * len(ends) for ends in lists) > MOST_STAGES:
+    if step_count(lists, until) > MOST_STAGES:
         raise too_many_stages()
-    scale = math.lcm(*{end.denominator for ends in lists for end in ends})
-    (last,) = in_ticks([until], scale)
-    ticks = {last}
-    for ends in (in_ticks(each, scale) for each in lists):
-        ticks.update(start + end for start in range(0, last, ends[-1]) for end in ends if start + end < last)
-    return tuple(Fraction(tick, scale) for tick in sorted(ticks))
+    return common_ends(lists, until)
 
 
 def _unchanging(system: System) -> Iterator[Expression]:
@@ -76,7 +72,7 @@ class _LoweredInSteps(Lowered):
         return None if timeline.dependence(system, self.scope, system.logic()) else super()._listed(system)
 
 
-class StepBuilder:
+class StepBuilder(ABC):
     """For one point of the parameters. Nothing later than `horizon` will be asked."""
 
     def __init__(self, system: System, scope: Scope, horizon: float = math.inf) -> None:
@@ -101,8 +97,17 @@ class StepBuilder:
         return None
 
     @cached_property
-    def ends(self) -> tuple[Fraction, ...]:
-        return _step_ends(timeline.step_ends(self.system, self.scope, self.system.expressions()), self._horizon)
+    def _lists(self) -> set[Ends]:
+        return timeline.step_ends(self.system, self.scope, self.system.expressions())
+
+    @cached_property
+    def ends(self) -> Ends:
+        return _step_ends(self._lists, self._horizon)
+
+    @property
+    def repeats(self) -> bool:
+        """Whether its steps make a whole period, and do not just reach past the horizon."""
+        return bool(self.ends) and all(self.ends[-1] % ends[-1] == 0 for ends in self._lists)
 
     @cached_property
     def _spans(self) -> Array:
@@ -133,12 +138,49 @@ class StepBuilder:
     def _settings(self) -> tuple[Array, Array]:
         return self._alike(self.system, self.system.expressions())
 
-    @cached_property
+    @property
+    @abstractmethod
     def builder(self) -> Builder:
         """With a point for each setting. It names the states, and knows the members of a set."""
+
+    @abstractmethod
+    def _dynamics(self, until_failure: bool) -> System:
+        """The system without its labels, but for a `failed` at which the search for states can stop."""
+
+    @abstractmethod
+    def _labels(self, chain: Chain, until_failure: bool) -> dict[str, Array]: ...
+
+    def chain(self, until_failure: bool, most_states: int) -> StepChain:
+        """With `until_failure`, that of the life."""
+        firsts, settings = self._settings
+        dynamics = self._dynamics(until_failure)
+        firsts_of_rates, rate_rows = self._alike(dynamics, dynamics.expressions())
+        built = builder_of(dynamics, self._in(firsts_of_rates)).chain(until_failure, most_states)
+        chain = replace(built, initial=built.initial[:1], labels=self._labels(built, until_failure), events=())
+        steps = StepChain(chain, built.events, self.ends, settings, rate_rows[firsts])
+        return steps.until_failure() if until_failure else steps
+
+
+class ListedSteps(StepBuilder):
+    system: StateSystem
+
+    @cached_property
+    def builder(self) -> Listed:
+        return Listed(self.system, self._in(self._settings[0]))
+
+    def _dynamics(self, until_failure: bool) -> System:
+        return replace(self.system, rewards={})
+
+    def _labels(self, chain: Chain, until_failure: bool) -> dict[str, Array]:
+        return listed.build(replace(self.system, transitions=(), events=()), self.builder.scope).labels
+
+
+class GeneratedSteps(StepBuilder):
+    @cached_property
+    def builder(self) -> Generated:
         scope = self._in(self._settings[0])
         components = self.system.of_components()
-        return _LoweredInSteps(components, scope) if components else builder_of(self.system, scope)
+        return _LoweredInSteps(components, scope) if components else generated_builder(self.system, scope)
 
     def _weighed(self, system: RuleSystem, rules: Iterable[Rule]) -> tuple[Rule, ...]:
         """A guard that moves becomes part of the weight, so that all steps share their transitions."""
@@ -152,10 +194,6 @@ class StepBuilder:
         return tuple(map(weighed, rules))
 
     def _dynamics(self, until_failure: bool) -> System:
-        """The system without its labels, but for a `failed` at which the search for states can stop."""
-        if isinstance(self.builder, Listed):
-            return replace(self.builder.system, rewards={})
-        assert isinstance(self.builder, Generated)
         rules = self.builder.rules
         failed = rules.conditions.failed
         if not until_failure or timeline.dependence(rules, self.scope, [failed]):
@@ -168,11 +206,7 @@ class StepBuilder:
         )
 
     def _labels(self, chain: Chain, until_failure: bool) -> dict[str, Array]:
-        builder = self.builder
-        if isinstance(builder, Listed):
-            return listed.build(replace(builder.system, transitions=(), events=()), builder.scope).labels
-        assert isinstance(builder, Generated)
-        conditions = builder.rules.conditions
+        conditions = self.builder.rules.conditions
         truths = {"failed": conditions.failed}
         rewards = {}
         if not until_failure:
@@ -180,13 +214,11 @@ class StepBuilder:
             rewards = {f"reward:{name}": each for name, each in conditions.rewards.items()}
         codes = chain.labels["code"]
         labels = {key: self._label(each, codes, is_truth=True) for key, each in truths.items()}
-        return (
-            labels | {key: self._label(each, codes, is_truth=False) for key, each in rewards.items()} | {"code": codes}
-        )
+        labels |= {key: self._label(each, codes, is_truth=False) for key, each in rewards.items()}
+        return labels | {"code": codes}
 
     def _label(self, expression: Expression, codes: Array, is_truth: bool) -> Array:
         """With a row for each setting, if it moves."""
-        assert isinstance(self.builder, Generated)
         space = self.builder.space
         scope = space.scope if timeline.dependence(space.system, self.scope, [expression]) else self.scope
         if scope.size * len(codes) > MOST_LABEL_CELLS:
@@ -202,12 +234,6 @@ class StepBuilder:
             label[:, first : first + most] = frame.amounts(expression)
         return label[0] if is_truth and scope.size == 1 else label
 
-    def chain(self, until_failure: bool, most_states: int) -> StepChain:
-        """With `until_failure`, that of the life."""
-        firsts, settings = self._settings
-        dynamics = self._dynamics(until_failure)
-        firsts_of_rates, rate_rows = self._alike(dynamics, dynamics.expressions())
-        built = builder_of(dynamics, self._in(firsts_of_rates)).chain(until_failure, most_states)
-        chain = replace(built, initial=built.initial[:1], labels=self._labels(built, until_failure), events=())
-        steps = StepChain(chain, built.events, self.ends, settings, rate_rows[firsts])
-        return steps.until_failure() if until_failure else steps
+
+def step_builder(system: System, scope: Scope, horizon: float = math.inf) -> StepBuilder:
+    return (ListedSteps if system.of_listed_states() else GeneratedSteps)(system, scope, horizon)

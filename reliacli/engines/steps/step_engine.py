@@ -10,7 +10,7 @@ from reliacli.arrays import Array
 from reliacli.engines.protocol import Fact, Problem, Solution
 from reliacli.engines.quantity import Quantity
 from reliacli.engines.readings import CYCLING, LifeReading, Reading, SystemReading, no_limit
-from reliacli.engines.steps.step_building import StepBuilder
+from reliacli.engines.steps.step_building import StepBuilder, step_builder
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Reward
@@ -42,7 +42,7 @@ class StepEngine:
 
     def _builders(self, horizon: float = np.inf) -> Iterator[StepBuilder]:
         """For each point of the batch."""
-        return (StepBuilder(self.problem.system, scope, horizon) for scope in self.problem.scope.batches(1))
+        return (step_builder(self.problem.system, scope, horizon) for scope in self.problem.scope.batches(1))
 
     def objection(self, quantities: Sequence[Quantity]) -> Unsolvable | None:
         return next(self._builders(0.0)).obstacle()
@@ -52,12 +52,13 @@ class StepEngine:
         return f"{kind} with events" if self.problem.system.has_events else kind
 
     def facts(self, of_life: bool) -> Iterator[Fact]:
-        steps = next(self._builders(0.0)).chain(of_life, self.problem.most_states)
+        builder = next(self._builders(0.0))
+        steps = builder.chain(of_life, self.problem.most_states)
         yield "states", steps.size - of_life
         if not of_life:
             transitions = steps.chain.transitions.without_loops()
             yield "transitions", int(transitions.weight.any(0).sum())
-            if steps.ends:
+            if builder.repeats:
                 yield "steps", len(steps.ends)
 
     def solve(self, quantities: Sequence[Quantity]) -> Solution:

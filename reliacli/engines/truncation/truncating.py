@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from reliacli import accuracy
-from reliacli.engines.building import Generated, builder_of
+from reliacli.engines.building import generated_builder
 from reliacli.engines.protocol import Fact, Problem, Solution
 from reliacli.engines.quantity import HAZARD, Kind, Quantity
 from reliacli.engines.truncation.bounded_readings import BoundedReading
@@ -28,9 +28,7 @@ def obstacle_to_bounds(system: System) -> Unsolvable | None:
 
 
 def levels_of(system: System, scope: Scope, of_life: bool) -> Levels:
-    builder = builder_of(system, scope)
-    assert isinstance(builder, Generated)
-    return Levels(builder.space, of_life)
+    return Levels(generated_builder(system, scope).space, of_life)
 
 
 def useless(states: int) -> Unsolvable:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from reliacli.engines.islands.assembly import Setting
+from reliacli.engines.islands.setting import Setting
 from reliacli.errors import Unsolvable
 from reliacli.model.definition import System
 from reliacli.model.timeline import dependence

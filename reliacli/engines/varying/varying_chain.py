@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.building import Generated, Listed
+from reliacli.engines.building import Listed, Ruled
 from reliacli.engines.varying.possible_rules import Possibilities
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.markov.build import listed
@@ -147,7 +147,7 @@ class VaryingChain:
             if possible.is_timed(update.tree):
                 remedy = "Write a rule for each new value, and let its 'when' read t."
                 raise Unsolvable(f"{update.what} cannot depend on t", update.where, remedy)
-        builder = Generated(possible.rules(), self.scope)
+        builder = Ruled(possible.rules(), self.scope)
         bare = builder.chain(self.of_life, most_states)
         codes = bare.labels["code"]
         order = np.argsort(codes)
