@@ -70,6 +70,11 @@ def test_a_very_deep_tree(relia):
         ('min="2"', 'min="4"', ["4 of 3"]),
         ('value="0.1"', 'value="1.1"', ["tree.xml:13", "outside [0, 1]"]),
         ('<define-basic-event name="b">', '<define-basic-event name="a">', ["defined twice"]),
+        ('<constant value="false"/>', '<float value="0.5"/>', ["tree.xml:11", "neither true nor false", "basic event"]),
+        ('<basic-event name="b"/>', '<basic-event name="b"><event name="c"/></basic-event>', ["cannot hold <event>"]),
+        ('<float value="100"/>', '<float value="-100"/>', ["tree.xml:15", "mission time of c is negative"]),
+        ("<model-data>", '<model-data><define-gate name="vote" role="private"/>', ["'vote' is defined twice"]),
+        ('"vote"', '"a:failed"', ["'a:failed' cannot name an event"]),
         ("</or>", "", ["not valid XML"]),
         ("<opsa-mef>", '<!DOCTYPE x [<!ENTITY e SYSTEM "beside.txt">]><opsa-mef>', ["DOCTYPE"]),
     ],
@@ -96,3 +101,26 @@ def test_a_path_leads_to_its_own_event_or_is_refused(relia):
 @pytest.mark.parametrize("element", ['<parameter name="q"', "<system-mission-time", '<float value="100"'])
 def test_a_unit_is_never_passed_over(relia, element):
     assert solve(relia, TREE.replace(element, f'{element} unit="years"')).refused('unit="years"')
+
+
+def test_a_house_event_is_true_or_false(relia):
+    at_night = VOTE + 0.9 * (1 - 0.2 * C) * -math.expm1(-0.5)
+    assert solve(relia, TREE, "--t 50 --set night=true")["unavailability"] == close([at_night])
+    assert solve(relia, TREE, "--t 50 --set night=2").refused("neither true nor false")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ('<constant value="false"/>', "true", "tree.xml:11:1: the text inside <define-house-event>"),
+        ("<or>", '<or min="2">', "tree.xml:5:1: the attribute 'min' of <or>"),
+    ],
+)
+def test_what_is_not_read_gets_a_warning(relia, old, new, warning):
+    assert not solve(relia, TREE, "--t 50").err
+    assert warning in solve(relia, TREE.replace(old, new), "--t 50").err
+
+
+def test_a_parameter_keeps_clear_of_the_names_of_events(relia):
+    text = TREE.replace('"q"', '"a"').replace('"night"', '"a.value"')
+    assert solve(relia, text, "--t 50")["unavailability"] == close([VOTE])

@@ -89,6 +89,11 @@ def test_a_built_in_as_a_unit_and_as_a_formula(relia, built_in, measure, time, v
     assert relia("solve", file, f"-m {measure} --t {time}")[measure] == close([value])
 
 
+def test_a_unit_is_available_in_its_test_or_is_not(relia):
+    file = event(x("periodic-test", 1e-3, 2e-3, 0, 100, 50, 0.1, 10, 0.5, 1, 0, T))
+    assert relia("solve", file, "--t 55").refused("availability in the test of a is neither true nor false")
+
+
 def test_a_unit_has_a_life_and_a_formula_has_none(relia):
     assert relia("solve", event(x("Weibull", 100, 1, 30, T)), "-m mttf")["mttf"] == close([130])
     file = event(x("div", T, 1000))

@@ -1,1 +1,1 @@
-"""Read a fault tree in the Open-PSA Model Exchange Format. What is not understood is refused, never skipped."""
+"""Read a fault tree in the Open-PSA Model Exchange Format. Nothing but a remark is skipped in silence."""

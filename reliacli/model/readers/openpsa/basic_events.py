@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from reliacli.errors import Location
 from reliacli.model.definition import Component, DistributionSpec, Event, StateSystem, SubModel, Transition
@@ -35,12 +36,10 @@ class BasicEvent:
     def __init__(self, label: str, where: Location) -> None:
         self.label = label
         self.where = where
+        self._bare = Component(label, where, self._value(ONE, "count"))
 
     def _value(self, tree: Node, meaning: str) -> Expression:
         return Expression(tree, self.label, self.where, f"the {meaning} of {self.label}")
-
-    def _component(self, **behaviour: object) -> Component:
-        return Component(self.label, self.where, self._value(ONE, "count"), **behaviour)  # type: ignore[arg-type]
 
     def _transitions(self, moves: Iterable[Move]) -> tuple[Transition, ...]:
         return tuple(Transition(*move, self.where) for move in moves)
@@ -53,7 +52,7 @@ class BasicEvent:
         initial = {WORKING: self._value(minus(ONE, start), meaning), FAILED: self._value(start, meaning)}
         down = frozenset(range(size)) - {WORKING, spared}
         system = StateSystem(STATES[:size], initial, down, down, {}, {}, self._transitions(moves), tuple(events), False)
-        return self._component(model=SubModel(self.label, system, is_read_before_events=bool(events)))
+        return replace(self._bare, model=SubModel(self.label, system, is_read_before_events=bool(events)))
 
     def _test(self, every: Node, first: Node, moves: Iterable[tuple[int, int, Node]], stage: str = "test") -> Event:
         chances = [(source, target, self._value(chance, f"outcome of the {stage}")) for source, target, chance in moves]
@@ -64,15 +63,15 @@ class BasicEvent:
         life = self._value(failure, "failure rate")
         mending = self._value(repair, "repair rate")
         if on_demand == ZERO:
-            return self._component(life=life, repair=mending)
+            return replace(self._bare, life=life, repair=mending)
         return self._chain(2, [(WORKING, FAILED, life), (FAILED, WORKING, mending)], start=on_demand)
 
     def _weibull(self, scale: Node, shape: Node, delay: Node) -> Component:
         parameters = {"shape": self._value(shape, "shape"), "scale": self._value(scale, "scale")}
         if delay == ZERO:
-            return self._component(life=DistributionSpec("weibull", parameters, self.where))
+            return replace(self._bare, life=DistributionSpec("weibull", parameters, self.where))
         parameters["min"] = self._value(delay, "time shift")
-        return self._component(life=DistributionSpec("shifted weibull", parameters, self.where))
+        return replace(self._bare, life=DistributionSpec("shifted weibull", parameters, self.where))
 
     def _instant_test(self, failure: Node, repair: Node | None, every: Node, first: Node) -> Component:
         moves = [(WORKING, FAILED, self._value(failure, "failure rate"))]
@@ -81,8 +80,10 @@ class BasicEvent:
         moves.append((IN_REPAIR, WORKING, self._value(repair, "repair rate")))
         return self._chain(3, moves, [self._test(every, first, [(FAILED, IN_REPAIR, ONE)])])
 
-    def _lasting_test(self, args: Sequence[Node]) -> Component:
+    def _lasting_test(self, args: Sequence[Node]) -> Component | None:
         failure, failure_in_test, repair, every, first, harm, duration, available, coverage, bad_restart = args
+        if available not in (ZERO, ONE):  # a chain's down states are fixed
+            return None
         moves = [
             (WORKING, FAILED, self._value(failure, "failure rate")),
             (WORKING_IN_TEST, FAILED_IN_TEST, self._value(failure_in_test, "failure rate in the test")),
@@ -107,7 +108,7 @@ class BasicEvent:
     def _unit(self, built_in: str, args: list[Node]) -> Component | None:
         match built_in, args:
             case "exponential", [rate]:
-                return self._component(life=self._value(rate, "failure rate"))
+                return replace(self._bare, life=self._value(rate, "failure rate"))
             case "GLM", _:
                 return self._glm(*args)
             case "Weibull", _:
@@ -116,7 +117,7 @@ class BasicEvent:
                 return self._instant_test(failure, None, every, first)
             case _, [failure, repair, every, first]:
                 return self._instant_test(failure, repair, every, first)
-        return self._lasting_test(args) if args[7] in (ZERO, ONE) else None  # a chain's down states are fixed
+        return self._lasting_test(args)
 
     def component(self, probability: Node) -> Component:
         tree = _as_built_in(probability)
@@ -124,4 +125,4 @@ class BasicEvent:
             unit = self._unit(tree.op, [expanded(arg) for arg in tree.args[:-1]])
             if unit is not None:
                 return unit
-        return self._component(unreliability=self._value(expanded(probability), "probability"))
+        return replace(self._bare, unreliability=self._value(expanded(probability), "probability"))

@@ -18,7 +18,8 @@ from reliacli.model.readers.openpsa.operations import ONE
 from reliacli.model.readers.openpsa.values import Values
 
 MOST_COMMON_EVENTS = 4095  # of a group: all the sets of twelve members
-WHOLE_SUM = Domain(lambda x: abs(x - 1) <= 1e-4, "is not 1", "Phi factors must add up to 1.")  # as rounded in tables
+ROUNDED_FACTORS = 1e-4  # by which the sum of those in a printed table may miss 1
+WHOLE_SUM = Domain(lambda x: abs(x - 1) <= ROUNDED_FACTORS, "is not 1", "Phi factors must add up to 1.")
 ByLevel = dict[int, Node]  # by the number of members that fail together
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NoReturn
 from xml.parsers import expat
@@ -12,6 +13,16 @@ from reliacli.model.expressions.operators import ANY_NUMBER
 
 REMARKS = {"label", "attributes"}  # these cannot change the answer
 PLAIN_UNITS = {"bool", "int", "float", "hours", "hours-1", "demands"}
+LITERALS = ("float", "int", "bool", "constant")
+LEAVES = {*LITERALS, "gate", "basic-event", "house-event", "event", "parameter", "system-mission-time"}
+COMMON_ATTRIBUTES = {"name", "role", "type", "unit"}
+OWN_ATTRIBUTES = {
+    **dict.fromkeys(LITERALS, ("value",)),
+    "atleast": ("min",),
+    "cardinality": ("min", "max"),
+    "define-CCF-group": ("model",),
+    "factor": ("level",),
+}
 
 
 @dataclass
@@ -20,6 +31,15 @@ class Element:
     attributes: dict[str, str]
     where: Location
     children: list[Element] = field(default_factory=list)
+    has_text: bool = False
+
+    def descendants(self) -> Iterator[Element]:
+        """In the order of the file."""
+        pending = self.children[::-1]
+        while pending:
+            element = pending.pop()
+            yield element
+            pending += reversed(element.children)
 
     def attribute(self, key: str) -> str:
         if key not in self.attributes:
@@ -55,11 +75,18 @@ def parse(source: Source) -> Element:
             stack[-1].children.append(element)
         stack.append(element)
 
+    def text(characters: str) -> None:
+        if not characters.isspace():
+            stack[-1].has_text = True
+
     def doctype(_name: str, system: str | None, _public: str | None, has_declarations: bool) -> None:
         if system or has_declarations:
             raise ReliaError("a DOCTYPE with entities or an external DTD is not read", here(), "Remove the DOCTYPE.")
 
-    parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, doctype
+    parser.StartElementHandler = start
+    parser.StartDoctypeDeclHandler = doctype
+    parser.CharacterDataHandler = text
+    parser.buffer_text = True
     parser.EndElementHandler = lambda _tag: stack.pop()
     try:
         parser.Parse(source.text.encode(), True)
@@ -71,11 +98,31 @@ def parse(source: Source) -> Element:
     return stack[0].children[0]
 
 
-def check_units(container: Element) -> None:
-    for element in container.children:
-        unit = element.attributes.get("unit")
-        if unit is not None and unit not in PLAIN_UNITS:
-            remedy = "Convert the value to hours, and say hours or hours-1."
-            raise ReliaError(f'unit="{unit}" is not supported', element.where, remedy)
-        if element.children:
-            check_units(element)
+def _check(element: Element) -> None:
+    unit = element.attributes.get("unit")
+    if unit is not None and unit not in PLAIN_UNITS:
+        remedy = "Convert the value to hours, and say hours or hours-1."
+        raise ReliaError(f'unit="{unit}" is not supported', element.where, remedy)
+    if element.children and element.tag in LEAVES:
+        inner = element.children[0]
+        remedy = f"End <{element.tag}> with />, and put <{inner.tag}> beside it."
+        raise ReliaError(f"<{element.tag}> cannot hold <{inner.tag}>", inner.where, remedy)
+
+
+def _unread(element: Element) -> Iterator[str]:
+    for key in element.attributes:
+        is_known = key in COMMON_ATTRIBUTES or key in OWN_ATTRIBUTES.get(element.tag, ())
+        if not is_known and ":" not in key and key != "xmlns":
+            yield f"the attribute '{key}' of <{element.tag}> is not part of the format, and is not read"
+    if element.has_text:
+        yield f"the text inside <{element.tag}> is not read; a value is an element, and a remark goes in <label>"
+
+
+def check_remainder(root: Element) -> list[str]:
+    """Of what the definitions do not look at, refuse what changes the answer. Warns once of each other kind."""
+    first_at: dict[str, Location] = {}
+    for element in root.descendants():
+        _check(element)
+        for complaint in _unread(element):
+            first_at.setdefault(complaint, element.where)
+    return [f"{where}: {complaint}" for complaint, where in first_at.items()]

@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from reliacli.errors import ReliaError, Source, suggest
-from reliacli.model.definition import Component, ComponentSystem, Conditions, Model, Parameter, failed_units
+from reliacli.model.definition import (
+    Component,
+    ComponentSystem,
+    Conditions,
+    Model,
+    Parameter,
+    component_of,
+    failed_units,
+)
 from reliacli.model.dimensions.misuse import UnitCheck
 from reliacli.model.expressions.scope import bind
 from reliacli.model.expressions.tree import (
@@ -23,11 +32,13 @@ from reliacli.model.expressions.tree import (
 )
 from reliacli.model.readers.openpsa import common_cause
 from reliacli.model.readers.openpsa.basic_events import BasicEvent
-from reliacli.model.readers.openpsa.elements import Element, check_units, parse
+from reliacli.model.readers.openpsa.elements import Element, check_remainder, parse
 from reliacli.model.readers.openpsa.formulas import formula
 from reliacli.model.readers.openpsa.names import EVENTS, Definition, Names, definitions_in
 from reliacli.model.readers.openpsa.operations import expanded
-from reliacli.model.readers.openpsa.values import Values
+from reliacli.model.readers.openpsa.values import TRUE_OR_FALSE, Values
+
+HOUSE_STATE = replace(TRUE_OR_FALSE, remedy="An event that has a probability is a basic event.")
 
 
 class _Tree:
@@ -60,28 +71,34 @@ class _Tree:
                 self.causes.setdefault(member, []).append(name(failed_units(event)))
 
     def _add_event(self, label: str, element: Element, inside: tuple[str, ...]) -> None:
+        if component_of(label) != label:
+            raise ReliaError(f"'{label}' cannot name an event", element.where, "Write it without the colon.")
         if element.tag == "define-gate":
             tree = formula(element.arguments(1, 1)[0], partial(self._reference, inside))
             self.gates[label] = Expression(tree, label, element.where, f"the gate {label}")
-            return
-        body = element.children[0] if element.arguments(0, 1) else None
-        if element.tag == "define-house-event":  # a parameter, so that --set can switch it
-            state = expanded(self.values.of(body, label, inside)) if body else number(0)
-            if reads_time(state):
-                raise ReliaError(
-                    f"the house event {label} reads the mission time", element.where, "Make it a basic event."
-                )
-            self.values.parameters[label] = Parameter(
-                Expression(state, label, element.where, f"the house event {label}")
-            )
-        elif body:
-            self.components[label] = BasicEvent(label, body.where).component(
-                self.values.probability(body, label, inside)
-            )
+        elif element.tag == "define-house-event":
+            self.values.parameters[label] = self._house_event(label, element, inside)
         else:
-            remedy = 'Add <float value="..."/>. Without it, only `relia cuts` applies.'
-            lack = missing(f"the basic event '{label}' has no probability", element.where, remedy)
-            self.components[label] = BasicEvent(label, element.where).component(lack)
+            self.components[label] = self._basic_event(label, element, inside)
+
+    def _house_event(self, label: str, element: Element, inside: tuple[str, ...]) -> Parameter:
+        """A parameter, so that --set can switch it."""
+        what = f"the house event {label}"
+        state = number(0)
+        if element.arguments(0, 1):
+            state = expanded(self.values.of(element.children[0], label, inside))
+            if reads_time(state):
+                raise ReliaError(f"{what} reads the mission time", element.where, "Make it a basic event.")
+            self.values.require(state, HOUSE_STATE, what, element)
+        return Parameter(Expression(state, label, element.where, what), type="bool")
+
+    def _basic_event(self, label: str, element: Element, inside: tuple[str, ...]) -> Component:
+        if element.arguments(0, 1):
+            body = element.children[0]
+            return BasicEvent(label, body.where).component(self.values.probability(body, label, inside))
+        remedy = 'Add <float value="..."/>. Without it, only `relia cuts` applies.'
+        lack = missing(f"the basic event '{label}' has no probability", element.where, remedy)
+        return BasicEvent(label, element.where).component(lack)
 
     def _reference(self, inside: tuple[str, ...], element: Element) -> Node:
         defined = self.events.find(element, element.attributes.get("type", element.tag), inside)
@@ -111,8 +128,7 @@ def read(source: Source, folder: Path, top: str, library: object, further: Seque
     roots = [parse(each) for each in (source, *further)]
     tree = _Tree([definition for root in roots for definition in definitions_in(root)])
     blocks = in_dependency_order(tree.gates, "gates")
-    for root in roots:
-        check_units(root)
+    unread = [warning for root in roots for warning in check_remainder(root)]
     if not tree.components:
         raise ReliaError("the tree has no basic events", roots[0].where, "Add a <define-basic-event>.")
     chosen = _top_gate(tree.gates, top, roots[0])
@@ -130,7 +146,7 @@ def read(source: Source, folder: Path, top: str, library: object, further: Seque
     unit_check = UnitCheck(parameters)
     for rate in system.rates():
         unit_check.as_rate(rate)
-    warnings = (*unused, *tree.values.warnings)
+    warnings = (*unread, *unused, *tree.values.warnings)
     occurrences = {label: tree.occurrence(label) for label in tree.events.by_label}
     model = Model(
         source.name, folder, title, system, parameters, warnings=warnings, uses=unit_check.uses, occurrences=occurrences

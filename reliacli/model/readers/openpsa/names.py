@@ -35,6 +35,11 @@ class Definition(NamedTuple):
     def kind(self) -> str:
         return self.element.tag.removeprefix("define-")
 
+    @property
+    def has_bare_name(self) -> bool:
+        """Whether it is known to the whole model without a path."""
+        return not self.is_private or len(self.path) == 1
+
 
 class Names:
     """The events, or the parameters. Each goes by its own name unless that is shared; then by its whole path."""
@@ -43,7 +48,7 @@ class Names:
         self.by_name: dict[str, list[Definition]] = defaultdict(list)
         for new in definitions:
             for old in self.by_name[new.path[-1]]:
-                if old.path == new.path or not (old.is_private or new.is_private):
+                if old.path == new.path or (old.has_bare_name and new.has_bare_name):
                     remedy = f"It is first defined at {old.element.where}."
                     raise ReliaError(f"'{new.path[-1]}' is defined twice", new.element.where, remedy)
             self.by_name[new.path[-1]].append(new)
@@ -51,7 +56,7 @@ class Names:
 
     def label(self, definition: Definition) -> str:
         shared = len(self.by_name[definition.path[-1]]) > 1
-        return ".".join(definition.path) if shared and definition.is_private else definition.path[-1]
+        return ".".join(definition.path) if shared and not definition.has_bare_name else definition.path[-1]
 
     def find(self, element: Element, kind: str, inside: tuple[str, ...]) -> Definition:
         """What a reference means: seen from the nearest container outwards, then the public name, then the only one."""

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from reliacli.model.expressions.operators import ANY_NUMBER
-from reliacli.model.expressions.tree import Node, call, minus, number
+from reliacli.model.expressions.tree import Node, all_of, any_of, call, minus, number
 from reliacli.model.expressions.trigonometry import PI
 
 ZERO = number(0)
@@ -64,7 +64,8 @@ def _same(operator: str, arities: Collection[int]) -> Operation:
 OPERATIONS = {
     **{tag: _same(tag, [1]) for tag in ("neg", "abs", "exp", "log", "sqrt", "ceil", "floor", "not")},
     **{tag: _same(tag, SEVERAL) for tag in ("min", "max")},
-    **{tag: Operation(SEVERAL, partial(call, tag, unit)) for tag, unit in (("and", ONE), ("or", ZERO))},
+    "and": Operation(SEVERAL, lambda *args: all_of(args)),
+    "or": Operation(SEVERAL, lambda *args: any_of(args)),
     "add": _same("+", SEVERAL),
     "mul": _same("*", SEVERAL),
     "sub": Operation(SEVERAL, lambda first, *rest: minus(first, call("+", *rest)) if rest else first),

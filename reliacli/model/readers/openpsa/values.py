@@ -15,9 +15,9 @@ from reliacli.model import deviates
 from reliacli.model.definition import DistributionSpec, Parameter
 from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY, RATE, Domain
 from reliacli.model.expressions.tree import TIME, Expression, Node, call, in_dependency_order, name, number, reads_time
-from reliacli.model.readers.openpsa.elements import Element
+from reliacli.model.readers.openpsa.elements import LITERALS, Element
 from reliacli.model.readers.openpsa.names import Names
-from reliacli.model.readers.openpsa.operations import BUILT_INS, OPERATIONS, expanded
+from reliacli.model.readers.openpsa.operations import BUILT_INS, OPERATIONS, SEVERAL, expanded
 
 DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,4})?")
 TRUTH = re.compile("[01]")
@@ -26,13 +26,18 @@ DEEPEST_TREE = 200  # evaluating recurses, within Python's stack
 HISTOGRAM_NOTE = "a bin's second value is read as the format defines it, as its result; SCRAM reads it as a weight"
 WEIGHTS_NOTE = "the bins' second values exceed 1, so they are read as weights, as in SCRAM, and not as probabilities"
 
+TRUE_OR_FALSE = Domain(
+    lambda x: (x == 0) | (x == 1), "is neither true nor false", 'Write <bool value="true"/> or false.'
+)
+_PERIOD = "time between tests"
+_DURATION = "duration of the test"
 _FAILURE = {"failure rate": RATE}
 _REPAIR = {"repair rate": RATE}
-_CALENDAR = {"time between tests": POSITIVE, "time of the first test": NON_NEGATIVE}
+_CALENDAR = {_PERIOD: POSITIVE, "time of the first test": NON_NEGATIVE}
 _TEST = {
     "probability of failure due to the test": PROBABILITY,
-    "duration of the test": NON_NEGATIVE,
-    "availability in the test": PROBABILITY,
+    _DURATION: NON_NEGATIVE,
+    "availability in the test": TRUE_OR_FALSE,
     "coverage of the test": PROBABILITY,
     "probability of a bad restart": PROBABILITY,
 }
@@ -51,14 +56,16 @@ SHORT_TEST = Domain(lambda x: x < 1, "is 1 or more", "A test must end before the
 def constant(element: Element) -> Node:
     written = element.attribute("value")
     written = {"true": "1", "false": "0"}.get(written, written)
-    if not (DECIMAL if element.tag in ("float", "int") else TRUTH).fullmatch(written):
-        raise ReliaError(f"'{written}' is not a valid value of <{element.tag}>", element.where)
+    is_number = element.tag in ("float", "int")
+    if not (DECIMAL if is_number else TRUTH).fullmatch(written):
+        remedy = "Write a number, such as 0.05 or 1e-3." if is_number else "Write true or false."
+        raise ReliaError(f"'{written}' is not a valid value of <{element.tag}>", element.where, remedy)
     return number(written)
 
 
 def _check_arity(element: Element, arities: Collection[int]) -> None:
     if len(element.children) not in arities:
-        wanted = "at least 1" if isinstance(arities, range) else " or ".join(map(str, arities))
+        wanted = "at least 1" if arities is SEVERAL else " or ".join(map(str, arities))
         raise ReliaError(f"<{element.tag}> holds {len(element.children)} elements, and needs {wanted}", element.where)
 
 
@@ -92,7 +99,10 @@ class Values:
 
     def _name(self, label: str) -> str:
         """Parameters and events have separate names in the format, but not in relia."""
-        return f"{label}.value" if label in self.events else label
+        free = label
+        while free in self.events or (free != label and free in self.definitions.by_label):
+            free += ".value"
+        return free
 
     def _referred(self, element: Element) -> str:
         defined = self.definitions.find(element, "parameter", self._inside)
@@ -124,9 +134,8 @@ class Values:
                 self._timed[label] = tree
             else:
                 self.parameters[label] = Parameter(stub.derive(expanded(tree)))
-        self.parameters = {
-            label: self.parameters[label] for label in listed if label not in self._timed
-        } | self.parameters
+        in_file_order = {label: self.parameters[label] for label in listed if label not in self._timed}
+        self.parameters = in_file_order | self.parameters
 
     def of(self, element: Element, owner: str, inside: tuple[str, ...]) -> Node:
         self._owner = owner
@@ -149,7 +158,7 @@ class Values:
 
     def _tree(self, element: Element) -> Node:
         tag = element.tag
-        if tag in ("float", "int", "bool", "constant"):
+        if tag in LITERALS:
             return constant(element)
         if tag == "system-mission-time":
             return TIME
@@ -172,12 +181,19 @@ class Values:
         args = [self._tree(child) for child in element.children]
         if tag not in BUILT_INS:
             return OPERATIONS[tag].tree(*args)
-        for (meaning, domain), arg, child in zip(ARGUMENTS[tag, len(args) - 1].items(), args, element.children):
-            self.require(arg, domain, f"the {meaning} of {self._owner}", child)
-        if len(args) == 11:
-            what = f"the duration of the test of {self._owner} over the time between tests"
-            self.require(call("/", args[6], args[3]), SHORT_TEST, what, element.children[6])
+        self._require_arguments(element, args)
         return call(tag, *args)
+
+    def _require_arguments(self, built_in: Element, args: list[Node]) -> None:
+        domains = ARGUMENTS[built_in.tag, len(args) - 1]
+        trees = dict(zip(domains, args))
+        written = dict(zip(domains, built_in.children))
+        for meaning, domain in domains.items():
+            self.require(trees[meaning], domain, f"the {meaning} of {self._owner}", written[meaning])
+        self.require(args[-1], NON_NEGATIVE, f"the mission time of {self._owner}", built_in.children[-1])
+        if _DURATION in domains:
+            what = f"the {_DURATION} of {self._owner} over the {_PERIOD}"
+            self.require(call("/", trees[_DURATION], trees[_PERIOD]), SHORT_TEST, what, written[_DURATION])
 
     def _switch(self, element: Element) -> Node:
         *cases, default = element.arguments(1)
@@ -191,7 +207,8 @@ class Values:
     def _unnamed_deviate(self, element: Element, has_weights: bool = False) -> Node:
         parameter = self._deviate(element, has_weights)
         labels = (f"{self._owner}.deviate{place if place > 1 else ''}" for place in count(1))
-        label = next(x for x in labels if x not in self.parameters and x not in self.definitions.by_label)
+        taken = self.parameters, self.definitions.by_label, self.events
+        label = next(x for x in labels if not any(x in names for names in taken))
         self.parameters[label] = parameter
         return name(label)
 
