@@ -7,3 +7,4 @@ DIRECT_STATES = 500  # up to here dense methods are always affordable
 
 ROUNDING = 2e-15  # typical relative error of a sum of non-negative terms from the solvers
 UNDERFLOW = 1e-280  # below this, products of doubles no longer hold a value's digits
+TWO_NINES = 0.01  # closer to 1 than this, the digits that people see are those of the complement

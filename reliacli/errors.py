@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 EXCERPT_WIDTH = 100  # a longer line is shown as a window around the fault
 LONGEST_CAUSE = 200  # characters; an exception may quote a whole array
+MOST_CANDIDATES = 5000  # for a mistyped word; matching is slow, and nobody mistypes among more
+MATCHED_LETTERS = 100  # of that word, for the same reason
+MOST_NAMES_OFFERED = 30  # a few lines
 # Words of the field whose nearest spelling means something else, with the names that do mean the same.
 FALSE_FRIENDS = {
     **dict.fromkeys(("mttr", "mean_repair_time", "mean_time_to_repair"), ("mttr", "repair_time", "mdt")),
@@ -90,7 +93,9 @@ class ReliaError(Exception):
 
     def __init__(self, message: str, where: Location | None = None, remedy: str = "") -> None:
         super().__init__(message, where, remedy)
-        self.message, self.where, self.remedy = message, where, remedy
+        self.message = message
+        self.where = where
+        self.remedy = remedy
 
     def __str__(self) -> str:
         if self.where is None:
@@ -124,9 +129,9 @@ def suggest(word: str, known: Iterable[str], kind: str = "names") -> str:
     from difflib import get_close_matches
     from itertools import islice
 
-    names = list(islice(known, 5000))  # matching is slow, and nobody mistypes among more
+    names = list(islice(known, MOST_CANDIDATES))
     folded = {name.casefold(): name for name in names}
-    if (word := word.casefold()[:100]) in FALSE_FRIENDS:
+    if (word := word.casefold()[:MATCHED_LETTERS]) in FALSE_FRIENDS:
         close = [name for name in FALSE_FRIENDS[word] if name in folded]
     else:
         close = get_close_matches(word, folded, n=1)
@@ -134,7 +139,8 @@ def suggest(word: str, known: Iterable[str], kind: str = "names") -> str:
         return f"Did you mean '{folded[close[0]]}'?"
     if not names:
         return f"There are no {kind}."
-    return f"Known {kind}: {', '.join(names[:30])}{', ...' if len(names) > 30 else '.'}"
+    ending = ", ..." if len(names) > MOST_NAMES_OFFERED else "."
+    return f"Known {kind}: {', '.join(names[:MOST_NAMES_OFFERED])}{ending}"
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from reliacli import limits
 from reliacli.accuracy import DIRECT
 from reliacli.errors import ReliaError, suggest
 
@@ -33,6 +34,11 @@ class TypedUnit(NamedTuple):
     size: float  # of one of it, in the unit of the values
 
 
+def heading_of(name: str, unit: str | None) -> str:
+    """Such as 'mttf (h)'."""
+    return f"{name} ({unit})" if unit else name
+
+
 @dataclass(frozen=True)
 class Column:
     """Numbers (NaN where there is none) or text, one per row."""
@@ -44,6 +50,10 @@ class Column:
     error: Any = None  # absolute error of each value, where a method estimates it
     complement: Any = None  # 1 - value, computed on its own, for probabilities near 1
     typed: TypedUnit | None = None  # for people only: `values` and `unit` stay the model's
+
+    @property
+    def heading(self) -> str:
+        return heading_of(self.name, self.unit)
 
     def take(self, rows: Any) -> Column:
         def pick(values: Any) -> Any:
@@ -208,15 +218,19 @@ class Table:
     def having(self, *roles: Role) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
 
-    def gather(self, most: int) -> None:
+    def take(self, rows: Any) -> Table:
+        """Some of the rows, which no longer make a whole sweep to lay out in columns."""
+        return replace(self, columns=[column.take(rows) for column in self.columns], pivot=0)
+
+    def gather(self) -> None:
         """Make all the rows now, for a use that needs them together."""
         blocks = []
         rows = 0
         for block in self.blocks():
             blocks.append(block)
             rows += len(Table(block))
-            if rows > most:
-                raise ReliaError(f"over {most:,} rows cannot be checked or drawn", remedy="Use --max-order.")
+            if rows > limits.ROWS:
+                raise ReliaError(f"over {limits.ROWS:,} rows cannot be checked or drawn", remedy="Use --max-order.")
         if len(blocks) > 1:
             self.columns = stacked(blocks)
         self.more = ()
@@ -231,6 +245,12 @@ class Views(NamedTuple):
 
     for_people: Callable[[], Table]
     for_programs: Callable[[], Table]
+
+
+def view_of(answer: Table | Views, for_people: bool) -> Table:
+    if isinstance(answer, Table):
+        return answer
+    return answer.for_people() if for_people else answer.for_programs()
 
 
 def stacked(blocks: list[list[Column]]) -> list[Column]:

@@ -1,5 +1,6 @@
 """Python values as the text of options, so that one parser reads both, and the checks of plain numbers."""
 
+import datetime
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Integral
@@ -12,11 +13,18 @@ Names = str | Iterable[str]
 Assignments = Mapping[str, Grid] | Names  # {"mu": 0.5}, or "mu=0.5" as on the command line
 
 
+def _as_text(value: object) -> str:
+    if isinstance(value, bytes | datetime.timedelta | datetime.time):  # 1:30:10 would be read as a grid
+        raise ReliaError(f"expected a number or text, not {value!r}", remedy="For example: 1.5 or '90 min'")
+    return str(value)
+
+
 def listed(values: Grid | None) -> list[str]:
     if values is None:
         return []
-    is_single = isinstance(values, str) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0
-    return [str(values)] if is_single else [str(value) for value in values]  # type: ignore[union-attr]
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        return [_as_text(values)]
+    return list(map(_as_text, values))
 
 
 def listed_files(files: File | Iterable[File]) -> list[str]:

@@ -50,6 +50,10 @@ def load(path: AnyModel, further: Iterable[File] = ()) -> Model:
     from reliacli.model.definition import Model
     from reliacli.model.readers import loading
 
+    others = listed_files(further)
+    if others and isinstance(path, Model | Mapping):
+        message = "further files are joined to the path of an Open-PSA file, not to a model that is already read"
+        raise ReliaError(message, remedy="Give the path of that file, or leave them out.")
     if isinstance(path, Model):
         return path
     if isinstance(path, Mapping):
@@ -59,7 +63,7 @@ def load(path: AnyModel, further: Iterable[File] = ()) -> Model:
     if not isinstance(path, str | os.PathLike):
         remedy = "Give a path, a dict, or what load() or loads() returns."
         raise ReliaError(f"expected a model, not {type(path).__name__}", remedy=remedy)
-    return loading.load(os.fspath(path), listed_files(further))
+    return loading.load(os.fspath(path), others)
 
 
 def loads(text: str) -> Model:
@@ -79,7 +83,7 @@ def ask(model: AnyModel, t: Grid | None = None, **options: Unpack[Options]) -> Q
     if given["up"] is not None or given["down"] is not None:
         from reliacli.model.readers.condition_option import restated
 
-        loaded = restated(loaded, given["up"], given["down"])
+        loaded = restated(loaded, written_if_given(given["up"]), written_if_given(given["down"]))
     return Question.parse(
         loaded,
         written_if_given(t),

@@ -23,8 +23,7 @@ def glance(table: Table) -> Table:
     if len(table) <= GLANCED_ROWS:
         return table
     remark = f"The first {GLANCED_ROWS} of {len(table):,} rows; print() shows them all."
-    columns = [column.take(range(GLANCED_ROWS)) for column in table.columns]
-    return replace(table, columns=columns, pivot=0, footer=[*table.footer, remark])
+    return replace(table.take(range(GLANCED_ROWS)), footer=[*table.footer, remark])
 
 
 def _warnings(table: Table) -> list[str]:
@@ -34,9 +33,8 @@ def _warnings(table: Table) -> list[str]:
 def as_text(table: Table) -> str:
     stream = io.StringIO()
     if table.columns:
-        formats.FORMATS["table"].write(
-            replace(table, more=()), stream, None
-        )  # rows still to come can be read only once
+        at_hand = replace(table, more=())  # rows still to come can be read only once
+        formats.FORMATS["table"].write(at_hand, stream, None)
     return "\n".join([*stream.getvalue().splitlines(), *_warnings(table)])
 
 

@@ -5,12 +5,11 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import ParamSpec
 
-from reliacli import limits
 from reliacli.api.asking import DEFAULTS
 from reliacli.api.data_answers import READING_DEFAULTS
 from reliacli.api.result import Result
 from reliacli.errors import suggest
-from reliacli.table import Table
+from reliacli.table import Table, view_of
 
 Arguments = ParamSpec("Arguments")
 SHARED: dict[str, Mapping[str, object]] = {"options": DEFAULTS, "reading": READING_DEFAULTS}  # by the name after **
@@ -40,9 +39,8 @@ def published(answer: Callable[Arguments, Result]) -> Callable[Arguments, Table]
                 hint = suggest(keyword, signature.parameters, "keywords")
                 raise TypeError(f"{answer.__name__}() has no keyword '{keyword}'. {hint}")
         with np.errstate(all="ignore"):  # an infinite or missing figure is reported in the table's notes
-            found = answer(*arguments, **keywords).table
-            table = found if isinstance(found, Table) else found.for_programs()
-            table.gather(limits.ROWS)
+            table = view_of(answer(*arguments, **keywords).table, for_people=False)
+            table.gather()
         return table
 
     function.__signature__ = signature  # type: ignore[attr-defined]

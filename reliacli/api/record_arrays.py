@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from reliacli.errors import ReliaError, Source
+from reliacli.table import heading_of
 
 NAME = "<data>"
 ABSENT = ("nan", "NaT", "<NA>", "None")  # as Python, numpy and pandas print it
@@ -66,5 +67,5 @@ def of_times(failures: Any, survivors: Any, unit: str | None) -> Source:
         raise ReliaError(
             "survivors takes the ages of units that have not failed, and these look like flags", remedy=remedy
         )
-    heading = f"time ({unit})" if unit else "time"
-    return _csv({heading: failed + working, "status": ["failed"] * len(failed) + ["censored"] * len(working)})
+    statuses = ["failed"] * len(failed) + ["censored"] * len(working)
+    return _csv({heading_of("time", unit): failed + working, "status": statuses})

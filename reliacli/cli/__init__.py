@@ -1,1 +1,1 @@
-"""The relia command: parse options, call analysis, call output."""
+"""The relia command: parse options, call api, call output."""

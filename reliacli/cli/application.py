@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from reliacli import __version__
 from reliacli.api.result import Result
 from reliacli.cli.help import Command, Group
 from reliacli.cli.options import Presentation, called, flattened
 from reliacli.cli.streams import standard_output
+from reliacli.version import __version__
 
 app = typer.Typer(
     name="relia",

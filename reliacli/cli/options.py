@@ -54,7 +54,10 @@ Output = Annotated[
     Path | None, option("Output", "--output", "-o", metavar="FILE", help="Write here; the suffix gives the format.")
 ]
 FormatName = Annotated[
-    str | None, option("Output", "--format", "-f", metavar="NAME", help="table, csv, json, markdown or latex.")
+    str | None,
+    option(
+        "Output", "--format", "-f", metavar="NAME", help="table, csv, json, markdown, latex or, for formula, python."
+    ),
 ]
 Digits = Annotated[
     int | None, option("Output", min=1, max=DOUBLE_DIGITS, metavar="N", help="Significant digits; tables show 6.")

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 
-from reliacli import limits
 from reliacli.api.result import Result
 from reliacli.cli.destinations import Ledger, destination, named_file
 from reliacli.cli.options import Presentation
@@ -14,32 +12,26 @@ from reliacli.cli.progress_bar import progress_bar
 from reliacli.cli.streams import say
 from reliacli.errors import ReliaError, Unmet
 from reliacli.output import files, formats
-from reliacli.table import Table, Views
-
-
-def _shown(answer: Table | Views, for_people: bool) -> Table:
-    if isinstance(answer, Table):
-        return answer
-    return answer.for_people() if for_people else answer.for_programs()
+from reliacli.table import Table, Views, view_of
 
 
 def _judged(views: Views, shown: Table, names: list[str]) -> Table:
     """A requirement is about the rows that programs get, whatever the format, unless those cannot meet it."""
     with suppress(ReliaError):
         table = views.for_programs()
-        table.gather(limits.ROWS)
+        table.gather()
         if set(names) <= set(table.names):
             return table
     return shown
 
 
-def _checked_apart(table: Table, designs: dict[str, Result], required: Iterable[str]) -> Table:
+def _checked_apart(table: Table, designs: dict[str, Result], required: Sequence[str]) -> Table:
     """Every design must meet every requirement."""
     from reliacli.analysis.comparison.designs import naming
 
     unmet = []
     for name, result in designs.items():
-        known = list(_shown(result.table, for_people=False).notes)
+        known = list(view_of(result.table, for_people=False).notes)
         with naming(name):
             own = checked(lambda: result, required)  # noqa: B023 - called at once
         table.notes += [f"{name}: {note}" for note in own.notes if note not in known]
@@ -48,23 +40,23 @@ def _checked_apart(table: Table, designs: dict[str, Result], required: Iterable[
     return table
 
 
-def checked(answer: Callable[[], Result], required: Iterable[str], for_people: bool = False) -> Table:
+def checked(answer: Callable[[], Result], required: Sequence[str], for_people: bool = False) -> Table:
     """The table of an answer, with the requirements that it does not meet."""
     if not required:
-        return _shown(answer().table, for_people)
+        return view_of(answer().table, for_people)
     from reliacli.analysis.sweeps.targets import Target, require
     from reliacli.model.expressions.scope import Scope
 
     targets = [Target.parse("--require", written) for written in required]
     found, scope, supplement, judged_rows, designs = answer()
-    table = judged = _shown(found, for_people)
-    table.gather(limits.ROWS)
+    table = judged = view_of(found, for_people)
+    table.gather()
     if designs:
         return _checked_apart(table, designs, required)
     if for_people and isinstance(found, Views):
         judged = _judged(found, table, [target.name for target in targets])
     if judged_rows is not None:
-        judged = replace(judged, columns=[column.take(judged_rows) for column in judged.columns])
+        judged = judged.take(judged_rows)
     scope = scope or Scope({})
     missing = [target for target in targets if target.name not in table.names and supplement]
     shown = [target for target in targets if target not in missing]
@@ -84,7 +76,7 @@ def present(answer: Callable[[], Result], options: Presentation, ledger: Ledger)
     writer = formats.chosen(options.format, output)
     ledger.writes(output)
     if options.plot:
-        from reliacli.output import plots
+        from reliacli.output.pictures import plots
 
         plots.check(options.plot)
         ledger.writes(options.plot, "--plot")
@@ -92,7 +84,7 @@ def present(answer: Callable[[], Result], options: Presentation, ledger: Ledger)
         with progress_bar():
             table = checked(answer, options.require or (), writer.is_for_people)
             if options.plot:
-                table.gather(limits.ROWS)
+                table.gather()
                 with pending.enter_context(files.replacing(options.plot, binary=True)) as picture:
                     plots.draw(table, picture, options.plot.suffix)
         say(table.notes, "warning: ")

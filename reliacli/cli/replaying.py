@@ -6,7 +6,6 @@ import typer
 
 # Importing a module of commands registers them, which a worker process has yet to do.
 from reliacli.cli import model_commands, data_commands, file_commands  # noqa: F401  # isort: skip
-from reliacli import limits
 from reliacli.cli.application import TABLE_COMMANDS, command_line
 from reliacli.cli.options import called
 from reliacli.errors import ReliaError, Unmet, suggest
@@ -41,6 +40,9 @@ def replay(model: "Model", saved: "SavedTable") -> Table:
                 saved.where,
                 "`relia verify -o DIR` writes tables, and figures for 'figure: true'.",
             )
+    if values.get("further"):
+        remedy = "It joins Open-PSA files. A YAML model names its other files itself, as sub-models."
+        raise ReliaError("a table cannot use --with", saved.where, remedy)
     if takes_model:
         values["model"] = model
     if values.get("others"):
@@ -53,6 +55,6 @@ def replay(model: "Model", saved: "SavedTable") -> Table:
         raise
     except ReliaError as problem:
         raise ReliaError(f"in the table '{saved.name}':", saved.where, str(problem)) from None
-    table.gather(limits.ROWS)
+    table.gather()
     table.title = saved.title
     return table

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from reliacli.errors import ReliaError
+from reliacli.output.escaping import printable
 
 
 def prepare() -> None:
@@ -68,7 +69,7 @@ def standard_output() -> Iterator[TextIO]:
 def say(lines: Iterable[str], prefix: str = "") -> None:
     """Write to standard error, if it can be written."""
     for line in lines:
-        text = "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in line)
+        text = "\n".join(map(printable, line.split("\n")))
         try:
             print(prefix + text, file=sys.stderr, flush=True)
         except OSError:

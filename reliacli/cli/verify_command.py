@@ -55,7 +55,8 @@ def _reserve(models: list["Model"], folder: Path, name: str | None, ledger: "Led
 
 def _write(tables: dict[str, tuple[Table, bool]], folder: Path, name: str | None, digits: int | None) -> list[str]:
     """Returns warnings."""
-    from reliacli.output import files, formats, plots
+    from reliacli.output import files, formats
+    from reliacli.output.pictures import plots
 
     writer = formats.chosen(name or "csv", None)
     notes = []

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from reliacli.accuracy import TWO_NINES
 from reliacli.floats import DOUBLE_DIGITS
 from reliacli.table import Column
 
@@ -27,6 +28,10 @@ def shortest(value: float) -> str:
     return repr(value + 0.0).removesuffix(".0")
 
 
+def number_or_blank(value: float) -> str:
+    return "" if math.isnan(value) else shortest(value)
+
+
 def with_unit(number: str, unit: str) -> str:
     """As it would be typed: 0.004/yr, 2 yr."""
     return number + unit[1:] if unit.startswith("1/") else f"{number} {unit}".rstrip()
@@ -35,7 +40,7 @@ def with_unit(number: str, unit: str) -> str:
 def _as_typed(value: float) -> float:
     """The short decimal that a change of unit has blurred, if there is one."""
     short = float(f"{value:.{TYPED_DIGITS}g}")
-    return short if abs(short - value) <= SAME_DECIMAL * abs(value) else float(f"{value:.15g}")
+    return short if abs(short - value) <= SAME_DECIMAL * abs(value) else float(f"{value:.{sys.float_info.dig}g}")
 
 
 def in_typed_unit(column: Column) -> Column:
@@ -52,47 +57,62 @@ def in_typed_unit(column: Column) -> Column:
 
 def _certain_places(error: float) -> int:
     """Decimal places whose last unit is at least twice the error."""
-    return math.floor(-math.log10(2 * error))
+    return math.floor(-math.log10(min(2 * error, sys.float_info.max)))
 
 
 def _certain_digits(value: float, error: float) -> int:
-    if not 0 < error < math.inf:
+    if error == math.inf:
+        return 0
+    if not error > 0:
         return DOUBLE_DIGITS
     return math.floor(math.log10(abs(value))) + 1 + _certain_places(error)
 
 
-def _places_short_of_one(value: float, complement: float | None) -> int:
+def _places_short_of_one(value: float, complement: float) -> int:
     """The decimal places at which a value just below 1 first differs from it; 0 for other values."""
-    gap = complement if complement is not None and not math.isnan(complement) else 1 - value
-    return -math.floor(math.log10(gap)) if 0 < gap < 0.01 and 0.99 < value <= 1 else 0
+    gap = 1 - value if math.isnan(complement) else complement
+    return -math.floor(math.log10(gap)) if 0 < gap < TWO_NINES and 1 - TWO_NINES < value <= 1 else 0
 
 
-def rounded(value: float, error: float, complement: float | None, digits: int | None) -> float:
+def _within_error(value: float, error: float) -> float:
+    """Rounded to its certain places. With an unbounded error there is no value."""
+    if error == math.inf:
+        return math.nan
+    if not error > 0:
+        return value
+    try:
+        return round(value, _certain_places(error)) + 0.0
+    except OverflowError:  # it would be rounded up to beyond the largest double
+        return math.nan
+
+
+def rounded(value: float, error: float, complement: float, digits: int | None) -> float:
     """For programs: the value itself, unless its error or --digits asks for fewer digits."""
     if not math.isfinite(value):
         return value
     if digits and value:
         to_differ_from_one = min(_places_short_of_one(value, complement), DOUBLE_DIGITS)
         value = float(f"{value:.{max(digits, to_differ_from_one)}g}")
-    return round(value, _certain_places(error)) + 0.0 if 0 < error < math.inf else value
+    return _within_error(value, error)
 
 
-def for_people(value: float, error: float, complement: float | None, digits: int | None, most: int) -> str:
-    """At most `most` digits, and none that the error leaves in doubt."""
-    if not math.isfinite(value) or value == 0:
-        return "" if math.isnan(value) else shortest(value)
+def for_people(value: float, error: float, complement: float, digits: int | None, most: int) -> str:
+    """At most `most` digits, and none that the error leaves in doubt. Nines come on top, given a `complement`."""
+    if not math.isfinite(value):
+        return number_or_blank(value)
+    if value == 0 or (certain := _certain_digits(value, error)) < 1:
+        return number_or_blank(_within_error(value, error))
     wanted = min(digits or DEFAULT_DIGITS, most)
-    certain = _certain_digits(value, error)
-    if certain < 1:
-        return shortest(rounded(value, error, None, None))
     places = _places_short_of_one(value, complement)
-    if places and (complement is not None or places < most):
-        if places > MOST_NINES and complement is not None and complement > 0:
-            shown_digits = min(wanted, COMPLEMENT_DIGITS, _certain_digits(complement, error))
-            if shown_digits >= 1:
-                return f"1 - {complement:.{shown_digits - 1}e}"
-            certain = min(certain, sys.float_info.dig)
-        wanted = max(wanted, places + (0 if digits else 2))
+    if math.isnan(complement):
+        certain = min(certain, most)
+    elif places > MOST_NINES:
+        shown_digits = min(wanted, COMPLEMENT_DIGITS, _certain_digits(complement, error))
+        if shown_digits >= 1:
+            return f"1 - {complement:.{shown_digits - 1}e}"
+        certain = min(certain, sys.float_info.dig)
+    if places and (places < most or not math.isnan(complement)):
+        wanted = max(wanted, places if digits else places + COMPLEMENT_DIGITS - 1)
     text = f"{value:#.{min(wanted, certain)}g}".replace(".e", "e").removesuffix(".")
     shown = float(text)
     scale = min(abs(value), 1 - value) if places else abs(value)
@@ -103,9 +123,10 @@ def for_people(value: float, error: float, complement: float | None, digits: int
 
 
 def _triples(column: Column) -> Any:
+    """Each value with its error and its complement, which is NaN where there is none."""
     values = plain_values(column.values)
     errors = [0.0] * len(values) if column.error is None else plain_values(column.error)
-    complements = [None] * len(values) if column.complement is None else plain_values(column.complement)
+    complements = [math.nan] * len(values) if column.complement is None else plain_values(column.complement)
     return zip(values, errors, complements)
 
 

@@ -7,8 +7,8 @@ from typing import TextIO
 
 from reliacli import tex
 from reliacli.output import layout
+from reliacli.output.escaping import printable
 from reliacli.output.layout import Strip
-from reliacli.output.terminal import printable
 from reliacli.table import Formula, Table
 
 MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]<>|$&~#!]|(?<![^\W_])_|_(?![^\W_])")
@@ -23,7 +23,7 @@ SCIENTIFIC = re.compile(r"((?:1 - |-)?[0-9.]+)e([-+][0-9]+)")
 
 
 def _markdown_text(text: str) -> str:
-    return MARKDOWN_SPECIAL.sub(r"\\\g<0>", printable(text, "utf-8"))
+    return MARKDOWN_SPECIAL.sub(r"\\\g<0>", printable(text))
 
 
 def markdown(table: Table, stream: TextIO, digits: int | None) -> None:
@@ -57,7 +57,7 @@ def _joined(strip: Strip) -> str:
 
 
 def _latex_text(text: str) -> str:
-    return tex.as_text(printable(text, "utf-8"))
+    return tex.as_text(printable(text))
 
 
 def _latex_formula(formula: Formula) -> str:
@@ -83,7 +83,7 @@ def _latex_cells(strip: Strip) -> list[str]:
 def latex(table: Table, stream: TextIO, digits: int | None) -> None:
     """Plain tabulars, which need no package. The title and remarks are comments."""
     comments = [table.title, *table.footer]
-    stream.writelines(f"% {printable(line, 'utf-8')}\n" for line in comments if line)
+    stream.writelines(f"% {printable(line)}\n" for line in comments if line)
     for index, section in enumerate(layout.sections(table, digits)):
         strips = section.columns
         alignment = "".join("l" if strip.left else "r" for strip in strips)
@@ -95,5 +95,5 @@ def latex(table: Table, stream: TextIO, digits: int | None) -> None:
             lines += [" & ".join(_latex_text(_joined(strip)) for strip in strips) + r" \\", r"\hline"]
         lines += [" & ".join(row) + r" \\" for row in zip(*map(_latex_cells, strips))]
         lines += [r"\hline", r"\end{tabular}"]
-        lines += [f"% {printable(line, 'utf-8')}" for line in section.remark.split("\n") if line]
+        lines += [f"% {printable(line)}" for line in section.remark.split("\n") if line]
         stream.write("\n" * (index > 0) + "".join(f"{line}\n" for line in lines))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from reliacli.output.drawing import Drawing
-from reliacli.output.terminal import printable
+from reliacli.output.escaping import printable
 
 DOT_NODES = {
     "state": "shape=ellipse",
@@ -29,7 +29,7 @@ MERMAID_SPECIAL = re.compile(r"^\W|[^\w ,/=().+-]|(?<![^\W_])_|_(?![^\W_])|(?<=\
 
 
 def _dot_text(text: str) -> str:
-    return '"' + printable(text, "utf-8").replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'
+    return '"' + printable(text).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'
 
 
 def dot(drawing: Drawing) -> str:
@@ -43,12 +43,12 @@ def dot(drawing: Drawing) -> str:
 
 def _mermaid_text(text: str) -> str:
     """Mermaid reads Markdown and HTML in labels, so punctuation goes in as character codes."""
-    escaped = MERMAID_SPECIAL.sub(lambda match: f"#{ord(match[0])};", printable(text, "utf-8"))
+    escaped = MERMAID_SPECIAL.sub(lambda match: f"#{ord(match[0])};", printable(text))
     return f'"{escaped or " "}"'
 
 
 def mermaid(drawing: Drawing) -> str:
-    lines = ["flowchart LR", f"  %% {printable(drawing.title, 'utf-8').replace('%%', '% %')}"]
+    lines = ["flowchart LR", f"  %% {printable(drawing.title).replace('%%', '% %')}"]
     lines += [
         f"  n{i}{MERMAID_NODES[shape].format(_mermaid_text(label))}" for i, (label, shape) in enumerate(drawing.nodes)
     ]

@@ -49,20 +49,17 @@ class Section:
 Cells = Callable[[Column], list[str]]
 
 
-def _bracketed(unit: str) -> tuple[str, ...]:
-    return (f"({unit})",) if unit else ()
-
-
 def _strip(column: Column, cells: Cells) -> Strip:
     first = next(iter(column.values), None)
     is_limit = column.role == "limit"
     name = column.name.rpartition("_")[2] if is_limit else column.name
     formulas = list(column.values) if isinstance(first, Formula) else []
     is_text = isinstance(first, str | Formula)
-    return Strip((name, *_bracketed(column.unit)), cells(column), is_text, formulas, clings=is_limit)
+    heading = (name, f"({column.unit})") if column.unit else (name,)
+    return Strip(heading, cells(column), is_text, formulas, clings=is_limit)
 
 
-def _families(columns: list[Column], role: str) -> list[list[Column]]:
+def with_limits(columns: list[Column], role: str) -> list[list[Column]]:
     """The columns of a role, each with the limits that follow it."""
     families: list[list[Column]] = []
     for column in columns:
@@ -79,7 +76,7 @@ def _listing(families: list[list[Column]], cells: Cells, rows: list[int], headin
     units = Strip((), [family[0].unit for family in families], left=True, clings=True)
     if len(rows) > 1:
         flat = [column for family in families for column in family]
-        labels = Strip((), [" ".join((column.name, *_bracketed(column.unit))) for column in flat], left=True)
+        labels = Strip((), [column.heading for column in flat], left=True)
         table = [cells(column.take(rows)) for column in flat]
         return Section([labels], [Strip(heading, list(line)) for heading, line in zip(headings, zip(*table))])
     titles = [("estimate",), ("lower",), ("upper",)] if len(families[0]) > 1 else [()]
@@ -118,22 +115,23 @@ def _pivoted(columns: list[Column], pivot: int, cells: Cells) -> Iterator[Sectio
     down = [_strip(key.take(range(pivot)), cells) for key in _without(keys, outer)]
     headings = list(zip(*(_headings(key.take(starts), cells) for key in outer)))
     if pivot == 1:  # designs with one row each
-        yield replace(_listing(_families(columns, "figure"), cells, starts, headings), title=_when(keys, cells))
+        yield replace(_listing(with_limits(columns, "figure"), cells, starts, headings), title=_when(keys, cells))
         return
-    for family in _families(columns, "figure"):
+    for family in with_limits(columns, "figure"):
         strips = []
         for start, heading in zip(starts, headings):
             for column in family:
                 strip = _strip(column.take(range(start, start + pivot)), cells)
                 strips.append(replace(strip, heading=strip.heading[:1] if strip.clings else heading))
-        yield Section(down, strips, " ".join((family[0].name, *_bracketed(family[0].unit))))
-    if constants := _families(columns, "constant"):
+        yield Section(down, strips, family[0].heading)
+    if constants := with_limits(columns, "constant"):
         yield _listing(constants, cells, starts, headings)
 
 
 def _plain(columns: list[Column], cells: Cells) -> Iterator[Section]:
     keys = [column for column in columns if column.role in ("setting", "axis", "label")]
-    figures, constants = _families(columns, "figure"), _families(columns, "constant")
+    figures = with_limits(columns, "figure")
+    constants = with_limits(columns, "constant")
     if not keys and len(columns[0].values) == 1:
         yield _listing(figures + constants, cells, [0], [])
         return

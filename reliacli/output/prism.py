@@ -12,8 +12,8 @@ from reliacli.model.expressions.scope import PROBABILITY, RATE, WHOLE, Scope
 from reliacli.model.expressions.tree import Expression, call
 from reliacli.model.lowering import markov_rules
 from reliacli.model.lowering.forms import joint_starts
+from reliacli.output.escaping import printable
 from reliacli.output.prism_expressions import LARGEST_INT, Names, Translator
-from reliacli.output.terminal import printable
 
 
 def _refuse(what: str) -> ReliaError:

@@ -15,6 +15,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from reliacli.output import layout
+from reliacli.output.escaping import printable
 from reliacli.output.layout import Section, Strip
 from reliacli.table import Table
 
@@ -22,13 +23,6 @@ COLUMN_GAP = 3  # characters between columns
 LONGEST_RULE = 400  # the line under a header; a long formula may run past it
 UNLIMITED_WIDTH = 1_000_000  # rich needs a number, and no line reaches this one
 RICH_CELLS = 3000  # rich lays out a few thousand cells a second, so longer tables are padded directly
-
-
-def printable(text: str, encoding: str) -> str:
-    """Control characters, and those the terminal lacks, as escapes."""
-    if not text.isprintable():
-        text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-    return text if text.isascii() else text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _width(strip: Strip) -> int:

@@ -18,7 +18,7 @@ from reliacli.model.timeline import Dependence
 from reliacli.reporting.charts import Curve, chart, round_up
 from reliacli.reporting.findings import Results
 from reliacli.reporting.time_limit import Limited
-from reliacli.table import Band
+from reliacli.table import Band, heading_of
 
 CURVE_STEPS = 100  # look smooth across a page
 MEAN_LIVES = 2  # at least so many are shown, after which few systems survive
@@ -141,4 +141,4 @@ def figure(name: str, found: Sequence[tuple[str, Question, Plotted]]) -> str:
         each.curve._replace(label=label, x=each.curve.x * _in_years(question) / length)
         for label, question, each in found
     ]
-    return chart(f"{name} ({first.unit})" if first.unit else name, curves, f"t ({unit})", first.bands, first.caption)
+    return chart(heading_of(name, first.unit), curves, heading_of("t", unit), first.bands, first.caption)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliacli import limits
 from reliacli.analysis.cuts import cuts
 from reliacli.analysis.importance import importance
 from reliacli.analysis.sensitivity import sensitivity
@@ -21,7 +20,7 @@ from reliacli.output.digits import human_cells, in_typed_unit
 from reliacli.reporting.charts import round_up
 from reliacli.reporting.markup import largest, remark, tabulated
 from reliacli.reporting.time_limit import in_a_line
-from reliacli.table import Column, Table, Views
+from reliacli.table import Column, Table, Views, view_of
 
 TOP_ROWS = 15  # of a ranking: half a page
 RANKED_SETS = 20_000  # cut sets that are listed in about a second
@@ -123,8 +122,8 @@ def results_of(question: Question, is_high_demand: bool) -> Results:
 
 
 def _for_people(answer: Table | Views) -> Table:
-    table = answer if isinstance(answer, Table) else answer.for_people()
-    table.gather(limits.ROWS)
+    table = view_of(answer, for_people=True)
+    table.gather()
     return table
 
 

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from reliacli.output import layout
-from reliacli.output.terminal import fitted, printable
+from reliacli.output.escaping import printable
+from reliacli.output.terminal import fitted
 from reliacli.table import Table
 
 BAR_MARK = "█"  # the layout draws bars with it
@@ -20,7 +21,7 @@ UNBROKEN_ROWS = 25  # a table of no more is kept on one printed page
 
 
 def escaped(text: str) -> str:
-    return html.escape(printable(text, "utf-8"))
+    return html.escape(printable(text))
 
 
 def element(tag: str, text: str, kind: str = "") -> str:
@@ -92,7 +93,7 @@ def largest(table: Table, by: str, most: int) -> Table:
     """The rows with the largest values in a column, largest first, with bars."""
     sizes = np.nan_to_num(np.abs(np.asarray(table[by], float)))
     rows = np.argsort(-sizes, kind="stable")[:most]
-    columns = [column.take(rows) for column in table.columns]
+    columns = table.take(rows).columns
     if not sizes.any():  # they are all empty or 0, so the rows keep their order
         return Table(columns, footer=list(table.footer), accuracy=table.accuracy)
     return Table(columns, footer=list(table.footer), accuracy=table.accuracy, picture="ranking", ranked_by=by)

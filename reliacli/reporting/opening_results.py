@@ -57,7 +57,7 @@ def side_by_side(designs: Mapping[str, Results], time_unit: str) -> str:
         tables = [in_time_unit(replace(x, notes=[]), results.question.model, time_unit) for x in results.tables]
         conversions |= dict.fromkeys(f"{label}: {note}." for table in tables for note in table.notes)
         for column, text in replace(results, tables=tables).figures():
-            rows.setdefault(f"{column.name} ({column.unit})" if column.unit else column.name, {})[label] = text
+            rows.setdefault(column.heading, {})[label] = text
     cells = [[name, *(texts.get(label, "") for label in designs)] for name, texts in rows.items()]
     headings = [[""], *([label, moment(results)] for label, results in designs.items())]
     return grid(headings, cells, [True, *[False] * len(designs)]) + "".join(map(remark, conversions))

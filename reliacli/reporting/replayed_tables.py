@@ -26,30 +26,38 @@ Replay = Callable[[Model, SavedTable], Table]
 def first_rows(table: Table, digits: int | None) -> str:
     if len(table) <= SHOWN_ROWS:
         return tabulated(table, digits)
-    start = replace(table, columns=[column.take(range(SHOWN_ROWS)) for column in table.columns], pivot=0)
+    start = table.take(range(SHOWN_ROWS))
     return tabulated(start, digits) + remark(f"The first {SHOWN_ROWS} of {len(table):,} rows are shown.")
+
+
+def _value_of(key: Column, row: int) -> str:
+    """The name of a design speaks for itself."""
+    value = key.values[row]
+    return value if isinstance(value, str) else f"{key.heading} = {value:.12g}"
+
+
+def _can_be_an_axis(key: Column) -> bool:
+    return not isinstance(key.values[0], str) and bool(np.isfinite(key.values).all())
 
 
 def _pictures(table: Table) -> str:
     """Each figure against the last key that varies, with a curve for each value of the others."""
     keys = [in_typed_unit(key) for key in table.having("setting", "axis") if len(set(key.values)) > 1]
-    if not keys or table.having("label", "heading") or not np.isfinite(keys[-1].values).all():
+    if not keys or table.having("label", "heading") or not _can_be_an_axis(keys[-1]):
         return ""
     *outer, along = keys
     rows: dict[str, list[int]] = {}
     for row in np.argsort(along.values, kind="stable"):
-        rows.setdefault(", ".join(f"{_named(key)} = {key.values[row]:.12g}" for key in outer), []).append(row)
+        rows.setdefault(", ".join(_value_of(key, row) for key in outer), []).append(row)
+    if len(rows) > MOST_CURVES:
+        return ""
     pictures = []
-    for figure in table.having("figure") if len(rows) <= MOST_CURVES else ():
-        values = np.asarray(in_typed_unit(figure).values)
+    for figure in map(in_typed_unit, table.having("figure")):
+        values = np.asarray(figure.values)
         if values.dtype.kind == "f":
             curves = [Curve(label, np.asarray(along.values)[own], values[own]) for label, own in rows.items()]
-            pictures.append(chart(_named(in_typed_unit(figure)), curves, _named(along)))
+            pictures.append(chart(figure.heading, curves, along.heading))
     return "".join(pictures)
-
-
-def _named(column: Column) -> str:
-    return f"{column.name} ({column.unit})" if column.unit else column.name
 
 
 def regenerated(replay: Replay, model: Model, saved: SavedTable, digits: int | None) -> Part:

@@ -11,7 +11,8 @@ import reliacli
 from reliacli.analysis.comparison.designs import names_of
 from reliacli.api import model_answers
 from reliacli.cli.presenting import checked
-from reliacli.output import plots, terminal
+from reliacli.output import terminal
+from reliacli.output.pictures import plots
 
 SINGLE = """
 parameters: {lambda: 0.001}

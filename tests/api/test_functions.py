@@ -1,5 +1,6 @@
 """The Python API: it has what the commands have, and takes models and records from Python."""
 
+import datetime
 import inspect
 import math
 import subprocess
@@ -89,6 +90,9 @@ def test_a_rate_from_arrays_is_the_failures_over_the_total_time():
         (lambda: reliacli.fit({"time": [1, 2], "status": [1]}), "differ in length"),
         (lambda: reliacli.fit({"time": [1, 2]}, survivors=[3]), "not with a table"),
         (lambda: reliacli.simulate(UNIT, runs=0.5), "runs must be a whole number"),
+        (lambda: reliacli.solve(UNIT, t=datetime.timedelta(seconds=5410)), "expected a number or text"),
+        (lambda: reliacli.solve(UNIT, t=b"12"), "expected a number or text"),
+        (lambda: reliacli.load(PAIR, ["data.xml"]), "further files"),
         (lambda: reliacli.solve(42), "expected a model"),
         (lambda: reliacli.report(PAIR), "a report needs files"),
     ],

@@ -1,4 +1,6 @@
+import io
 import json
+import math
 import os
 import re
 import shutil
@@ -8,6 +10,10 @@ from xml.etree import ElementTree
 
 import pytest
 from oracles import MODELS, UNIT
+
+from reliacli.output.digits import human_cells, machine_values
+from reliacli.output.pictures import plots
+from reliacli.table import Column, Table
 
 SHOCKS = ("solve", MODELS / "verma-reddy-series.yaml", "-m reliability,mttf --t 0:10:1 --sweep beta,omega=0:0.4:0.1")
 NAMES = ["[red]x", 'a"b', "50%_up", "$x$", "=1+1", "a|b", "x\\n", "<i>&amp;"]
@@ -80,6 +86,31 @@ def test_nines_are_never_rounded_to_one(relia, rate, digits, shown):
 def test_digits_stop_at_the_accuracy(relia):
     assert " 86.732673267 " in relia.raw("solve", UNIT, "-m annual_downtime --digits 17").out
     assert relia("solve", UNIT, "-m annual_downtime --digits 3").text("annual_downtime") == ["86.7"]
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "shown"),
+    [(3.0, 1e308, "0"), (1.7e308, 1e308, "0"), (0.123456, math.inf, ""), (0.0, math.inf, "")],
+)
+def test_a_vast_error_leaves_no_digit(value, error, shown):
+    column = Column("x", [value], error=[error])
+    assert human_cells(column, None, 1e-11) == [shown]
+    assert machine_values(column, None) == pytest.approx([float(shown or "nan")], abs=0, nan_ok=True)
+
+
+@pytest.mark.parametrize("complement", [None, [math.nan]])
+def test_without_a_complement_nines_count_towards_the_accuracy(complement):
+    assert human_cells(Column("x", [0.999999876543], complement=complement), None, 1e-8) == ["0.99999988"]
+
+
+def test_any_measure_becomes_a_python_function(relia):
+    model = "parameters: {l: 1}\ntransitions: {a -> b: l}\ndown: [b]\n"
+    model += "measures: {λ: 2*mttf, lambda: 3*mttf, exp: exp(l)*mttf}"
+    Path("named.yaml").write_text(model, encoding="utf-8")
+    module = {}
+    exec(relia.raw("formula named.yaml -m λ,lambda,exp -f python").out, module)
+    values = [module[name](2) for name in ("λ", "lambda_", "exp_")]
+    assert values == pytest.approx([1, 1.5, math.exp(2) / 2], rel=1e-14, abs=0)
 
 
 def test_a_long_table_stays_aligned(relia):
@@ -161,6 +192,13 @@ def test_prism(relia):
 def test_pictures_carry_names_and_units(relia, command, texts):
     assert relia(*command, "--plot p.svg").rows
     assert svg_texts(Path("p.svg").read_text(encoding="utf-8")) >= texts
+
+
+def test_a_bar_is_labelled_with_its_certain_digits():
+    columns = [Column("parameter", ["a", "b"], role="label"), Column("slope", [0.876, 0.0123], error=[0.02, 0.3])]
+    picture = io.BytesIO()
+    plots.draw(Table(columns, picture="ranking", ranked_by="slope"), picture, ".svg")
+    assert re.findall(r">(0\.9|0\.876|0\.0123)<", picture.getvalue().decode()) == ["0.9"]
 
 
 def test_a_measure_without_time_is_drawn_along_its_sweep_whatever_the_times(relia):

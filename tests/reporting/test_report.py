@@ -95,6 +95,15 @@ def test_a_safety_function_opens_with_its_band(report):
     assert "SIL 3" in section(page, "curves")
 
 
+def test_a_saved_comparison_has_a_curve_for_each_design(report):
+    Path("other.yaml").write_text(UNIT.replace("0.09", "0.99"))
+    runs = {"curves": "solve other.yaml -m availability --t 0:10:5", "rows": "solve other.yaml -m availability"}
+    saved = "".join(f"  {name}: {{run: '{run}', figure: true}}\n" for name, run in runs.items())
+    tables = section(report(f"{UNIT}tables:\n{saved}"), "tables")
+    assert tables.count("<polyline") == 2
+    assert "availability 0.9 0.99" in words(tables)
+
+
 def test_designs_side_by_side(report):
     Path("a.yaml").write_text(UNIT)
     Path("b.yaml").write_text(UNIT.replace("0.09", "0.99"))

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from reliacli.accuracy import ROUNDING, UNDERFLOW
+from reliacli.accuracy import ROUNDING, TWO_NINES, UNDERFLOW
 from reliacli.analysis.measures import Measure
 from reliacli.arrays import Array
 from reliacli.engines.value import Value
@@ -29,7 +29,6 @@ from reliacli.model.expressions.tree import Node
 DECIMAL_ROUNDING = 1e-69  # relative: above the rounding of the decimals, and the ties within which they count as equal
 FEW_TERMS = 4  # a product or ratio of so many values is still said to have their accuracy, as the built-in ratios are
 CLEAR_OF_ZERO = 4  # a divisor must be so many times its error, as in `Value.over`
-TWO_NINES = 0.01  # closer to 1 than this, the digits that people see are those of the complement
 
 _decimals: Any = np.frompyfunc(EXACT.create_decimal_from_float, 1, 1)
 _sum: Any = np.frompyfunc(EXACT.add, 2, 1)

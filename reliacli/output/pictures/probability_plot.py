@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from reliacli.table import ProbabilityPlot
+from reliacli.output.pictures.panels import GRID_OPACITY, PAGE_INCHES
+from reliacli.output.pictures.plotted_columns import literal
+from reliacli.table import ProbabilityPlot, heading_of
 
 PROBABILITY_TICKS = np.array(
     [1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 0.9999]
@@ -54,11 +55,11 @@ def _label_times(axes: Any, first: float, last: float) -> None:
         axes.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def draw_probability_plot(figure: Any, plot: ProbabilityPlot, escaped: Callable[[str], str]) -> None:
+def draw_probability_plot(figure: Any, plot: ProbabilityPlot) -> None:
     height = _weibull_height if plot.paper == "Weibull" else _normal_height
     is_logarithmic = plot.paper != "normal"
     first, last = _time_range(plot, is_logarithmic)
-    figure.set_size_inches(6.4, 5.8)
+    figure.set_size_inches(PAGE_INCHES, 5.8)
     axes = figure.subplots()
     axes.set_xscale("log" if is_logarithmic else "linear")
     if len(plot.observed.x):
@@ -76,10 +77,10 @@ def draw_probability_plot(figure: Any, plot: ProbabilityPlot, escaped: Callable[
     axes.plot(upper, levels, "C0--", linewidth=1)
     axes.set_yticks(height(PROBABILITY_TICKS), [f"{100 * tick:g} %" for tick in PROBABILITY_TICKS])
     axes.set(xlim=(first, last), ylim=(levels[0], levels[-1]))
-    axes.set_xlabel(escaped(f"time ({plot.time_unit})" if plot.time_unit else "time"))
+    axes.set_xlabel(literal(heading_of("time", plot.time_unit)))
     axes.set_ylabel(f"probability of failure ({plot.paper} scale)")
     if is_logarithmic:
         _label_times(axes, first, last)
-    axes.grid(alpha=0.3, which="both")
-    axes.set_title("\n".join(map(escaped, plot.caption)), loc="left", fontsize="small")
+    axes.grid(alpha=GRID_OPACITY, which="both")
+    axes.set_title("\n".join(map(literal, plot.caption)), loc="left", fontsize="small")
     figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
