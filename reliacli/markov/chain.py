@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -86,6 +87,17 @@ class Transitions:
         number = (np.cumsum(inside) - 1).astype(self.source.dtype)
         leak = self.select(starts_inside & ~ends_inside).outflow()[:, inside]
         return self.select(starts_inside & ends_inside).renumbered(number, int(inside.sum())), leak
+
+    @cached_property
+    def earliest_predecessors(self) -> Array:
+        """For each state the earliest one with a transition into it, or itself if there is no earlier one."""
+        earliest = np.arange(self.size, dtype=self.source.dtype)
+        np.minimum.at(earliest, self.target, self.source)
+        return earliest
+
+    def counted(self, exposure: Array) -> Transitions:
+        """Weighted by how often each is made, given the time in each state or the visits to it, (batch, size)."""
+        return replace(self, weight=exposure[:, self.source] * self.weight)
 
     def outflow(self) -> Array:
         return sum_by(self.source, self.weight, self.size)

@@ -16,7 +16,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.markov import graph
-from reliacli.markov.chain import Occupancy, Transitions, confirmed, too_faint
+from reliacli.markov.chain import Occupancy, Reward, Transitions, confirmed, too_faint
 from reliacli.markov.process import Process
 from reliacli.markov.steady.long_run import LongRunAnalysis
 
@@ -108,6 +108,15 @@ class EmbeddedProcess(Process, ABC):
     @cached_property
     def passage(self) -> Occupancy:
         return self._at_both_bounds(self._passage)
+
+    def long_run_rate(self, reward: Reward) -> Array:
+        return self.long_run.of(reward)
+
+    def passage_total(self, reward: Reward) -> Array:
+        return self.passage.of(reward)
+
+    def recurs(self, reward: Reward) -> Array:
+        return self.recurring.of(reward) > 0
 
     def second_moment(self) -> Array:
         moment = self._second_moment(self.analysis)

@@ -88,16 +88,9 @@ def pruned(chain: Chain, in_order: bool = False) -> Chain:
     return chain.restricted(states)
 
 
-def earliest_predecessors(transitions: Transitions) -> Array:
-    """For each state the earliest one with a transition into it, or itself if there is no earlier one."""
-    earliest = np.arange(transitions.size, dtype=transitions.source.dtype)
-    np.minimum.at(earliest, transitions.target, transitions.source)
-    return earliest
-
-
 def _plainly_reached(transitions: Transitions, start: Array) -> Array | None:
     """The mask of the starts and the states entered from earlier ones, if no transition touches any other."""
-    entered = start | (earliest_predecessors(transitions) < np.arange(transitions.size))
+    entered = start | (transitions.earliest_predecessors < np.arange(transitions.size))
     return entered if entered.take(transitions.source).all() and entered.take(transitions.target).all() else None
 
 
@@ -108,7 +101,7 @@ def _plain_classes(transitions: Transitions) -> Array | None:
     that it is known to reach, and learns from that one and from its successors until that is state 0.
     """
     states = np.arange(transitions.size, dtype=transitions.source.dtype)
-    if not (earliest_predecessors(transitions) < states)[1:].all():
+    if not (transitions.earliest_predecessors < states)[1:].all():
         return None
     source, target = transitions.source, transitions.target
     earliest = np.full_like(states, transitions.size)
@@ -156,22 +149,22 @@ def classes(transitions: Transitions) -> tuple[Array, Array]:
     return label, closed
 
 
-def period(transitions: Transitions, recurrent: Array, label: Array) -> int:
-    """The least common multiple of the periods of the closed classes that the mask `recurrent` covers.
+def period(transitions: Transitions, members: Array, label: Array) -> int:
+    """The least common multiple of the periods of the classes that the mask `members` covers.
 
-    `label` is each state's class, from `classes`. A state with no transition at all stays put, and has period 1.
+    `label` is each state's class, from `classes`. A state that lies on no cycle has period 1.
     With depths from a breadth-first search of a class, its period is the greatest common divisor of
     depth(source) + 1 - depth(target) over its transitions: Jarvis and Shier, "Graph-theoretic analysis of
     finite Markov chains", in Applied Mathematical Modeling: A Multidisciplinary Approach (CRC Press).
     """
-    inner = transitions.select(recurrent[transitions.source])
-    classes_with_loops = label[inner.source[inner.source == inner.target]]
-    if np.isin(label[recurrent], classes_with_loops).all():
+    source, target = transitions.source, transitions.target
+    if np.isin(label[members], label[source[source == target]]).all():  # each class has a loop
         return 1
     from scipy.sparse.csgraph import dijkstra
 
-    _, first_members = np.unique(label[recurrent], return_index=True)
-    roots = np.flatnonzero(recurrent)[first_members]
+    inner = transitions.select(members[source] & (label[source] == label[target]))
+    _, first_members = np.unique(label[members], return_index=True)
+    roots = np.flatnonzero(members)[first_members]
     adjacency = _adjacency(inner.source, inner.target, transitions.size)
     depth = dijkstra(adjacency, indices=roots, unweighted=True, min_only=True)
     detours = (depth[inner.source] + 1 - depth[inner.target]).astype(int)

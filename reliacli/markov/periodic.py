@@ -10,7 +10,6 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
@@ -29,12 +28,11 @@ from reliacli.markov.embedded import EmbeddedProcess, Embedding
 from reliacli.markov.steady.long_run import LongRunAnalysis
 from reliacli.markov.transient import exponential
 from reliacli.markov.transient.methods import MOST_SQUARING_STATES
-from reliacli.markov.transient.propagator import Propagator, repeat
+from reliacli.markov.transient.propagator import ENTRIES_AT_ONCE, Propagator, repeat
 from reliacli.markov.transient.sequence import in_sequence
 
 MOST_CALENDAR_INSTANTS = 100_000  # before the calendar repeats; each takes a dense product
 MOST_CACHED_ENTRIES = 50_000_000  # of the matrices kept for intervals of different lengths: 400 MB
-ENTRIES_AT_ONCE = 200_000  # of small matrices for different lengths that are made in one batch
 ROUNDING_PER_INTERVAL = 4 * EPSILON  # relative: the products that join an interval and its events to the rest
 EVENT_TIME_ROUNDING = Fraction(1, 2**51)  # relative: a time this close to an event is that event's time, rounded
 MOST_ROUNDED_PERIOD = Fraction(1, 1000)  # at very late times, no more of a period than this is put down to rounding
@@ -116,30 +114,28 @@ class PeriodicProcess(EmbeddedProcess):
         if most > 1 and len(listed) * self.rates.size <= MOST_CACHED_ENTRIES:
             yield from (listed[first : first + most] for first in range(0, len(listed), most))
 
+    def _without_events(self, rates: Array, length: Array | float) -> Propagator:
+        """Its rewards are the time spent in each state."""
+        in_each_state = np.broadcast_to(np.eye(self.chain.size), rates.shape)
+        return exponential.propagator(rates, length, in_each_state, with_moment=self.chain.is_life)
+
     def _prepare(self, intervals: list[Interval]) -> None:
         """Make the propagators of many lengths at once."""
         for lengths in self._batches_of({interval.length for interval in intervals} - self.stretches.keys() - {0.0}):
             batch = self.chain.batch
-            rates = np.tile(self.rates, (len(lengths), 1, 1))
-            in_each_state = np.broadcast_to(np.eye(self.chain.size), rates.shape)
-            made = exponential.propagator(
-                rates, np.repeat(lengths, batch), in_each_state, with_moment=self.chain.is_life
-            )
+            made = self._without_events(np.tile(self.rates, (len(lengths), 1, 1)), np.repeat(lengths, batch))
             for place, length in enumerate(lengths):
                 rows = slice(place * batch, (place + 1) * batch)
                 moment = None if made.moment is None else made.moment[rows]
                 self.stretches[length] = Propagator(made.matrix[rows], made.total[rows], made.duration[rows], moment)
 
     def _between_events(self, interval: Interval) -> Propagator:
-        """The propagator of an interval without its events; its rewards are the time spent in each state."""
+        """The propagator of an interval without its events."""
         length = interval.length
         if length not in self.stretches:
             if len(self.stretches) * self.rates.size > MOST_CACHED_ENTRIES:
                 self.stretches.popitem()
-            in_each_state = np.broadcast_to(np.eye(self.chain.size), self.rates.shape)
-            self.stretches[length] = exponential.propagator(
-                self.rates, length, in_each_state, with_moment=self.chain.is_life
-            )
+            self.stretches[length] = self._without_events(self.rates, length)
         return self.stretches[length]
 
     def _propagators(self, intervals: list[Interval], rewards: list[Reward]) -> Iterator[Propagator]:
@@ -203,7 +199,8 @@ class PeriodicProcess(EmbeddedProcess):
         return states
 
     def _embed(self) -> Embedding:
-        size, initial = self.chain.size, self.chain.initial
+        size = self.chain.size
+        initial = self.chain.initial
         lead_intervals, cycle_intervals = self._calendar
         lead, cycle = self._lead_and_cycle
         source, target = np.nonzero(self._possible(np.eye(size, dtype=bool), cycle_intervals))
@@ -248,12 +245,8 @@ class PeriodicProcess(EmbeddedProcess):
 
     def _counted(self, time: Array, met: list[Array]) -> Occupancy:
         """Adds how often each transition is made: those with rates, and then those of each event."""
-
-        def made(transitions: Transitions, exposure: Array) -> Transitions:
-            return replace(transitions, weight=exposure[:, transitions.source] * transitions.weight)
-
-        at_events = [made(event.transitions, vector) for event, vector in zip(self.chain.events, met)]
-        return Occupancy(time, Transitions.joined([made(self.chain.transitions, time), *at_events]))
+        at_events = [event.transitions.counted(vector) for event, vector in zip(self.chain.events, met)]
+        return Occupancy(time, Transitions.joined([self.chain.transitions.counted(time), *at_events]))
 
     def occupancy(self, visits: Array) -> Occupancy:
         return self._counted(*self._follow(visits, self._calendar[1]))

@@ -5,8 +5,6 @@ Other kinds of process reduce their long run to an embedded Markov chain and ove
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,28 +15,18 @@ from reliacli.markov import graph
 from reliacli.markov.chain import Chain, Curves, Occupancy, Reward
 from reliacli.markov.steady.long_run import LongRunAnalysis
 from reliacli.markov.transient import squaring
-from reliacli.markov.transient.methods import (
-    QUICK_SQUARING_STATES,
-    TRANSIENT_METHODS,
-    TransientMethod,
-    TransientProblem,
-    solve,
-)
+from reliacli.markov.transient.methods import QUICK_SQUARING_STATES, TransientProblem, solve
 
 
 class Process:
     """A chain, in continuous or discrete time, all of whose states can be reached.
 
     With `tight`, the methods for large chains spend more time to come close to the last digit.
-    `methods` are those that may be tried at finite times, in order.
     """
 
-    def __init__(
-        self, chain: Chain, tight: bool = False, methods: Sequence[TransientMethod] = TRANSIENT_METHODS
-    ) -> None:
+    def __init__(self, chain: Chain, tight: bool = False) -> None:
         self.chain = chain
         self.tight = tight
-        self.methods = methods
         self.settled_hazard: tuple[float, float] | None = None  # from what time, and its value
 
     @property
@@ -74,8 +62,7 @@ class Process:
 
     def occupancy(self, visits: Array) -> Occupancy:
         """What some visits to the states of the embedded chain amount to."""
-        transitions = self.chain.transitions
-        return Occupancy(visits, replace(transitions, weight=visits[:, transitions.source] * transitions.weight))
+        return Occupancy(visits, self.chain.transitions.counted(visits))
 
     @cached_property
     def long_run(self) -> Occupancy:
@@ -92,23 +79,19 @@ class Process:
         """Positive for just the states and transitions that go on for ever, however rare they are."""
         return self.occupancy(np.tile(self.analysis.recurrent.astype(float), (self.chain.batch, 1)))
 
+    def _earned(self, time: Array, reward: Reward) -> Array:
+        """As `occupancy(time).of(reward)`, without the memory for a count of every transition."""
+        return (time * reward.per_state(self.chain.transitions)).sum(-1)
+
     def long_run_rate(self, reward: Reward) -> Array:
-        return self._earned(self.analysis.distribution(), reward) if self._is_plain else self.long_run.of(reward)
+        return self._earned(self.analysis.distribution(), reward)
 
     def passage_total(self, reward: Reward) -> Array:
-        return self._earned(self.analysis.visits, reward) if self._is_plain else self.passage.of(reward)
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether the chain is its own embedded chain, so that a reward needs no count of every transition."""
-        return type(self) is Process
-
-    def _earned(self, time: Array, reward: Reward) -> Array:
-        return (time * reward.per_state(self.chain.transitions)).sum(-1)
+        return self._earned(self.analysis.visits, reward)
 
     def recurs(self, reward: Reward) -> Array:
         """Whether a reward goes on accumulating for ever. The graph decides, since its rate may underflow."""
-        return (self._earned(self.analysis.recurrent, reward) if self._is_plain else self.recurring.of(reward)) > 0
+        return self._earned(self.analysis.recurrent, reward) > 0
 
     def has_limit(self, reward: Reward) -> bool:
         """Whether the value at t tends to the long-run average. In discrete time a chain may be periodic."""
@@ -133,7 +116,7 @@ class Process:
         problem = TransientProblem(
             self.chain, self.reward_rates(rewards), times, lambda: self.analysis, with_totals, self.tight
         )
-        solution = solve(problem, self.methods)
+        solution = solve(problem)
         if solution.settled_hazard is not None:
             self.settled_hazard = solution.settled_hazard
         return solution.curves

@@ -19,20 +19,12 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.model.expressions.arithmetic import LARGEST_WHOLE, apply, approximate, is_exact
-from reliacli.model.expressions.operators import OPERATORS
+from reliacli.model.expressions.operators import COMPARISONS, OPERATORS
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, Node
 
 Bounds = tuple[int, int]  # the least and the most
-TRUTH = (0, 1)
-RELATIONS = {
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
+TRUTH = (0, 1)  # the bounds of a condition
 IN_DOUBLES = ("*", "/")  # these convert their operands themselves
 
 
@@ -61,7 +53,7 @@ def _result_bounds(op: str, operands: list[Bounds]) -> Bounds | None:
     """Of an operation on whole numbers. None if its result need not be whole."""
     lows, highs = zip(*operands)
     if OPERATORS[op].is_truth:
-        return TRUTH if op in RELATIONS or op in ("and", "or", "not") else None
+        return TRUTH if op in COMPARISONS or op in ("and", "or", "not") else None
     if op == "+":
         return sum(lows), sum(highs)
     if op == "neg":
@@ -83,8 +75,8 @@ def _folding(function: Callable[..., Array]) -> Callable[..., Array]:
 
 def _whole_function(op: str, kind: type[np.signedinteger]) -> Callable[..., Array]:
     """Truths are bytes of 0 or 1. A partial sum may wrap around, since the whole sum then wraps back."""
-    if op in RELATIONS:
-        relation = RELATIONS[op]
+    if op in COMPARISONS:
+        relation = COMPARISONS[op]
         return lambda a, b: relation(a, b).view(np.int8)
     if op == "not":
         return lambda a: a ^ 1
@@ -176,11 +168,10 @@ def _new_operation(op: str, args: list[Term]) -> Term:
         return args[0]
     kind = narrowest(bounds, *operands)
     compute = _whole_function(op, kind)
-    if kind is not narrowest(bounds):
-        wide = compute
-        narrow = narrowest(bounds)
-        compute = lambda *values: wide(*values).astype(narrow, copy=False)  # noqa: E731
-    return Term(op, args, bounds=bounds, compute=compute)
+    narrow = narrowest(bounds)
+    if kind is narrow:
+        return Term(op, args, bounds=bounds, compute=compute)
+    return Term(op, args, bounds=bounds, compute=lambda *values: compute(*values).astype(narrow, copy=False))
 
 
 def _conjuncts(term: Term) -> Iterator[Term]:
@@ -199,7 +190,7 @@ def _limits(condition: Term) -> tuple[Term, float, float]:
     """A term, and the bounds on it where a condition holds."""
     if condition.op == "not":
         return condition.args[0], 0, 0
-    if condition.op in RELATIONS and (other := condition.args[1].bounds):
+    if condition.op in COMPARISONS and (other := condition.args[1].bounds):
         low, high = other
         limits = {
             "<": (-math.inf, high - 1),

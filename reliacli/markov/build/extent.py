@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from reliacli.arrays import Array
 from reliacli.markov.build.boxes import Boxes, Interval, increments
 from reliacli.markov.build.space import Space
 from reliacli.model.definition import Rule
@@ -26,7 +27,7 @@ def _free_steps(space: Space, box: dict[str, Interval], label: str, rule: Rule, 
         return 0
     steps = np.unique(np.minimum(2 ** np.arange(room.bit_length() + 1), room))
 
-    def widened(by: np.ndarray) -> Boxes:
+    def widened(by: Array) -> Boxes:
         ends = start + sign * by.astype(float)
         return Boxes(space, box | {label: Interval(np.minimum(ends, start), np.maximum(ends, start))})
 
@@ -39,7 +40,7 @@ def _free_steps(space: Space, box: dict[str, Interval], label: str, rule: Rule, 
 def least_states(space: Space, until_failure: bool, enough: int) -> int:
     """The size of a box of states that are all reached, grown a variable at a time until it is above `enough`."""
     system = space.system
-    space = type(space)(system, next(space.scope.batches(1)))
+    space = Space(system, next(space.scope.batches(1)))
     starts = space.only_start()
     if starts is None:
         return 1

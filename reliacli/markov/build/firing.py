@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.markov.build.compiled_terms import Bounds, Evaluation, Term, Terms, implied_bounds, narrowest
+from reliacli.markov.build.compiled_terms import TRUTH, Bounds, Evaluation, Term, Terms, implied_bounds, narrowest
 from reliacli.markov.build.space import Frame, Space
 from reliacli.model.definition import Rule
 from reliacli.model.expressions.arithmetic import approximate
@@ -65,10 +65,7 @@ class CompiledFrame(Frame):
     def __init__(
         self, space: Space, terms: Terms, values: dict[str, Array], blocks: Mapping[str, Expression], lenient: bool
     ) -> None:
-        self.values = values
-        self.lenient = lenient
-        self.size = len(next(iter(values.values())))
-        self.scope = space.scope
+        super().__init__(space.scope, values, {}, lenient)  # the blocks are evaluated as terms
         self._terms = terms
         self._evaluation = Evaluation(terms, values, blocks)
 
@@ -79,7 +76,7 @@ class CompiledFrame(Frame):
 
     def truth(self, expression: Expression) -> Array:
         term = self._terms.of(expression.tree)
-        if term.bounds == (0, 1):
+        if term.bounds == TRUTH:
             return self._evaluation.everywhere(term).view(bool)
         return super().truth(expression)
 

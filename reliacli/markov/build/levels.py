@@ -54,7 +54,7 @@ class Levels:
         A state below that depth is a box of its own. The others are grouped by their first steps from the start,
         with the variables in the given order, since those decide what a crew with priorities is working on.
         """
-        room = np.array([high - low for low, high in map(self.space.ranges.get, order)])  # type: ignore[misc]
+        room = np.array([high - low for low, high in (self.space.ranges[label] for label in order)])
         affordable = BOX_CELLS // max(len(order), len(self.steps))
         places = np.arange(len(order))
         layers = [np.zeros((1, len(order)), np.int16)]
@@ -70,13 +70,16 @@ class Levels:
         farthest = nearest.copy()
         if len(last):
             farthest[:, -len(last) :] = np.where(places >= last[:, None], room, layers[-1]).T
-        ranges = {}
-        for label, near, far in zip(order, nearest, farthest):
-            home = self.home[label]
-            ranges[label] = (
-                Interval(home + near, home + far) if self.signs[label] > 0 else Interval(home - far, home - near)
-            )
-        return Boxes(self.space, ranges), np.repeat(np.arange(len(layers)), list(map(len, layers))), len(layers) - 1
+        ranges = {label: self._range(label, near, far) for label, near, far in zip(order, nearest, farthest)}
+        level = np.repeat(np.arange(len(layers)), [len(layer) for layer in layers])
+        return Boxes(self.space, ranges), level, len(layers) - 1
+
+    def _range(self, label: str, nearest: Array, farthest: Array) -> Interval:
+        """Of a variable, between two distances from its start."""
+        home = self.home[label]
+        if self.signs[label] > 0:
+            return Interval(home + nearest, home + farthest)
+        return Interval(home - farthest, home - nearest)
 
     def _drift(self, boxes: Boxes, level: Array, depth: int) -> Drift:
         falling, rising, climb = np.zeros((3, len(level)))

@@ -17,11 +17,13 @@ from reliacli.markov.chain import Chain, Transitions
 from reliacli.markov.truncation.truncated import Truncated
 from reliacli.model.expressions.scope import RATE
 
-FOLLOWED_SHARE = 0.2  # of the threshold: a state is entered in several ways, so less likely moves are followed too
+FOLLOWED_SHARE = 0.2  # of the threshold: a state is entered in several ways, so less likely ways are followed too
 LAYER_COST = FRONTIER_COST // 4  # the fixed cost of a layer, in states; these cost more than those of a whole chain
 
 
-class _Moves(NamedTuple):
+class _Outgoing(NamedTuple):
+    """Transitions out of a layer, whose targets have no numbers yet."""
+
     source: Array
     code: Array  # of the target
     rate: Array
@@ -62,8 +64,8 @@ class LikeliestStates:
         self._numbers = np.empty(0, np.int32)  # of those states
         self._failure_blocks = self.space.blocks_for([self.space.system.conditions.failed])
 
-    def _fire(self, layer: _Layer, places: Array) -> Iterator[_Moves]:
-        """The moves worth following from some states of a layer. The others are added to its leak."""
+    def _fire(self, layer: _Layer, places: Array) -> Iterator[_Outgoing]:
+        """The transitions worth following from some states of a layer. The others are added to its leak."""
         space = self.space
         values = space.decode(layer.codes[places])
         layer.level[places] = self.levels.of(values)
@@ -95,7 +97,7 @@ class LikeliestStates:
                 rows, rates, chances = rows[followed], rates[followed], chances[followed]
             if len(rows):
                 targets = space.moved(rule, frame, rows, codes)
-                yield _Moves(places[rows], targets, rates, chances, np.full(len(rows), rise, np.float32))
+                yield _Outgoing(places[rows], targets, rates, chances, np.full(len(rows), rise, np.float32))
         layer.leak[places] = leak
         layer.climb[places] = climb
 
@@ -108,10 +110,10 @@ class LikeliestStates:
         self.work += len(codes) + LAYER_COST
         return numbers
 
-    def _admit(self, moves: _Moves) -> tuple[Array, _Layer]:
-        """The number of each move's target, or -1; and the next layer."""
-        codes, kinds = np.unique(moves.code, return_inverse=True)
-        chances = np.bincount(kinds, moves.chance, len(codes))
+    def _admit(self, outgoing: _Outgoing) -> tuple[Array, _Layer]:
+        """The number of each transition's target, or -1; and the next layer."""
+        codes, kinds = np.unique(outgoing.code, return_inverse=True)
+        chances = np.bincount(kinds, outgoing.chance, len(codes))
         places = np.minimum(self._known.searchsorted(codes), len(self._known) - 1)
         numbers = np.where(self._known[places] == codes, self._numbers[places], np.int32(-1))
         new = np.flatnonzero((numbers < 0) & (chances >= self.threshold))
@@ -124,17 +126,17 @@ class LikeliestStates:
 
     def _expand(self, layer: _Layer, first: int) -> tuple[Transitions, _Layer]:
         size = len(layer.codes)
-        found = [_Moves(np.empty(0, np.int32), layer.codes[:0], np.empty(0), np.empty(0), np.empty(0, np.float32))]
+        found = [_Outgoing(np.empty(0, np.int32), layer.codes[:0], np.empty(0), np.empty(0), np.empty(0, np.float32))]
         for begin in range(0, size, FRAME_STATES):
             found += self._fire(layer, np.arange(begin, min(begin + FRAME_STATES, size), dtype=np.int32))
-        moves = _Moves(*map(np.concatenate, zip(*found)))
-        targets, following = self._admit(moves)
-        lost = np.where(targets < 0, moves.rate, 0.0)
-        layer.leak[:] += np.bincount(moves.source, lost, size)
-        layer.climb[:] += np.bincount(moves.source, lost * moves.rise, size)
-        sources = moves.source + np.int32(first)
+        outgoing = _Outgoing(*map(np.concatenate, zip(*found)))
+        targets, following = self._admit(outgoing)
+        lost = np.where(targets < 0, outgoing.rate, 0.0)
+        layer.leak[:] += np.bincount(outgoing.source, lost, size)
+        layer.climb[:] += np.bincount(outgoing.source, lost * outgoing.rise, size)
+        sources = outgoing.source + np.int32(first)
         kept = np.flatnonzero((targets >= 0) & (targets != sources))
-        return Transitions(0, sources[kept], targets[kept], moves.rate[kept][None]), following
+        return Transitions(0, sources[kept], targets[kept], outgoing.rate[kept][None]), following
 
     def build(self) -> Truncated:
         starts, (probabilities,) = starting_states(self.space, self.most_states)

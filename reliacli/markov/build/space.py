@@ -207,8 +207,7 @@ class Space:
         starts = self.starts()
         if any(len(values) > 1 for values, _ in starts.values()):
             return None
-        code = sum((int(values[0]) - self.ranges[name][0]) * self.strides[name] for name, (values, _) in starts.items())
-        return {name: int(column[0]) for name, column in self.decode(np.array([code], self.dtype)).items()}
+        return {name: int(values[0]) for name, (values, _) in starts.items()}
 
     def enabled(self, rule: Rule, frame: Frame, domain: Domain) -> tuple[Array, Array]:
         """The rows where a rule has a weight above zero, and those weights."""

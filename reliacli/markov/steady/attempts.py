@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.markov import graph
 from reliacli.markov.chain import Transitions
 
 LU_WIDTH_PER_LEVEL = 4  # a chain no wider than so many times its depth needs too many sweeps to try them first
@@ -70,8 +69,9 @@ LAST_UNLESS_TIGHT = [
 ]
 
 
-def level_bounds(predecessors: Array) -> Array:
-    """Where the breadth-first levels begin and end, from the earliest state that leads to each, or itself."""
+def level_bounds(transitions: Transitions) -> Array:
+    """Where the breadth-first levels begin and end, for states in that order."""
+    predecessors = transitions.earliest_predecessors.astype(int)
     earliest_from_here_on = np.minimum.accumulate(predecessors[::-1])[::-1]
     bounds = [0, 1]
     while bounds[-1] < len(predecessors):
@@ -82,7 +82,7 @@ def level_bounds(predecessors: Array) -> Array:
 
 def shape(transitions: Transitions) -> tuple[int, int]:
     """The width and depth of a chain in breadth-first order."""
-    bounds = level_bounds(graph.earliest_predecessors(transitions).astype(int))
+    bounds = level_bounds(transitions)
     return int(np.diff(bounds).max()), len(bounds)
 
 

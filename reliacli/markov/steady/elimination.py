@@ -21,6 +21,7 @@ from reliacli import progress
 from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
+from reliacli.floats import NEAR_OVERFLOW
 from reliacli.markov.steady.wide import Wide
 
 PANEL_STATES = 96  # eliminated between two matrix products: enough for those to run at full speed
@@ -28,7 +29,6 @@ STRIP_ROWS = 2048  # updated at once, to need little memory besides the matrix
 LOG_UNDERFLOW_LOSS = -316.0  # log10 of what underflow can take from one state's rates: 5e-324 in each of 2e7 terms
 LOG_HARMLESS_SHARE = -14.0  # log10 of an error, relative to a result, that is lost in its rounding
 LOG_HARMLESS_ERROR = math.log10(UNDERFLOW) - 13  # does not show in 13 digits of the least value that is printed
-LONGEST_MEAN_TIME = 1e300  # leaves room to add mean times up without overflow
 ELIMINATION_ERROR = 2e-14  # relative: about a hundred roundings, in a chain of any size
 ELIMINATION_ERROR_PER_STATE = 2e-16  # relative: in a deep chain even the rounding of the rates adds up
 
@@ -41,7 +41,7 @@ def out_of_range() -> Unsolvable:
 
 def within_range(times: Array) -> Array:
     """The mean times, unless one is too long or not a number."""
-    if not (times < LONGEST_MEAN_TIME).all():
+    if not (times < NEAR_OVERFLOW).all():
         raise out_of_range()
     return times
 

@@ -33,21 +33,13 @@ class Trapped(Exception):
         self.state = state
 
 
-def first_predecessors(inflow: csr_array) -> Array:
-    """For each state the earliest one with a transition into it, or itself if there is no earlier one."""
-    states = np.arange(inflow.shape[0])
-    if not inflow.nnz:
-        return states
-    row_starts = inflow.indptr[:-1]
-    is_entered = inflow.indptr[1:] > row_starts
-    first_source = inflow.indices[np.minimum(row_starts, inflow.nnz - 1)]
-    return np.where(is_entered, np.minimum(first_source, states), states)
+def likeliest_state(inflow: csr_array, outflow: Array, predecessors: Array) -> int:
+    """A guess by detailed balance along the tree of each state's earliest predecessor.
 
-
-def likeliest_state(inflow: csr_array, outflow: Array) -> int:
-    """A guess by detailed balance along a spanning tree; exact for a reversible chain in breadth-first order."""
+    It is exact for a reversible chain in breadth-first order.
+    """
     states = np.arange(len(outflow))
-    ancestor = first_predecessors(inflow)
+    ancestor = predecessors
     forth = inflow[states, ancestor]
     back = inflow[ancestor, states]
     with np.errstate(all="ignore"):

@@ -13,19 +13,13 @@ from reliacli import progress
 from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
 from reliacli.floats import EPSILON, NEAR_UNDERFLOW
-from reliacli.markov.steady.attempts import level_bounds
-from reliacli.markov.steady.excursions import Trapped, first_predecessors
+from reliacli.markov.steady.excursions import Trapped
 from reliacli.markov.threads import Rows
 
 MOST_SWEEP_BLOCKS = 256  # each block of rows costs a call, so the levels of a deeper chain are merged
 NARROW_WINDOWS = {1: 4, 2: 3, 4: 30}  # how many of each width; checking a window costs about half a sweep
 WINDOWS_PER_WIDTH = 8  # of every greater width: enough to see whether the ratios settle
 RATIO_ROUNDING = 1e-15  # relative: the few roundings in a ratio of two windows, by which its bounds are widened
-
-
-def levels(inflow: csr_array) -> Array:
-    """Where the breadth-first levels begin and end, for states in that order."""
-    return level_bounds(first_predecessors(inflow))
 
 
 class GaussSeidel:

@@ -122,6 +122,7 @@ class LongRunAnalysis:
     ) -> None:
         self.tight = tight
         self._stationary_error = self._visits_error = 0.0
+        self._solver: Absorption | None = None
         self.transitions = transitions.without_loops()
         self.initial = initial
         self.label, closed = graph.classes(self.transitions)
@@ -148,13 +149,15 @@ class LongRunAnalysis:
         self._stationary_error = max(self._stationary_error, error)
         return distribution
 
-    @cached_property
+    @property
     def solver(self) -> Absorption:
-        return absorption(*self._transient_part(), self.tight)
+        if self._solver is None:
+            self._solver = absorption(*self._transient_part(), self.tight)
+        return self._solver
 
     def _proven_visits(self, start: Array) -> Proven | None:
         """Not once `solver` has been made, which has then done most of the work."""
-        if self.tight or "solver" in vars(self) or self.transient.sum() <= ELIMINATION_STATES:
+        if self.tight or self._solver is not None or self.transient.sum() <= ELIMINATION_STATES:
             return None
         from reliacli.markov.steady import balance
 

@@ -24,9 +24,17 @@ from reliacli.floats import EPSILON, NEAR_UNDERFLOW
 from reliacli.markov import graph
 from reliacli.markov.chain import Transitions, too_faint
 from reliacli.markov.steady import elimination
-from reliacli.markov.steady.attempts import USUAL_BUDGET, Attempt, Budget, Method, Regenerate, attempts_for
+from reliacli.markov.steady.attempts import (
+    USUAL_BUDGET,
+    Attempt,
+    Budget,
+    Method,
+    Regenerate,
+    attempts_for,
+    level_bounds,
+)
 from reliacli.markov.steady.excursions import ExcursionSolver, Trapped, likeliest_state, metastable_states
-from reliacli.markov.steady.gauss_seidel import GaussSeidel, levels
+from reliacli.markov.steady.gauss_seidel import GaussSeidel
 
 STATIONARY_TOLERANCE = accuracy.ITERATIVE / 10  # leaves room for the errors of several excursions to add up
 VISITS_TOLERANCE = 2e-11  # tighter, since other iterations are built on these solves
@@ -68,7 +76,7 @@ class Regeneration:
         self.budget = budget
         self.inflow = transitions.inflow_matrix()
         self.outflow = transitions.outflow()[0] + self.leak
-        self.level_bounds = levels(self.inflow)
+        self.level_bounds = level_bounds(transitions)
         self.regeneration_states = np.zeros(1, int)
         width = int(np.diff(self.level_bounds).max())
         self._attempts = iter(attempts_for(width, len(self.level_bounds), tight, budget, slow))
@@ -173,7 +181,8 @@ class Regeneration:
 
     def _choose_states(self, regenerate: Regenerate) -> None:
         if regenerate is Regenerate.AT_LIKELIEST_STATE:
-            self.regeneration_states = np.array([likeliest_state(self.inflow, self.outflow)])
+            likeliest = likeliest_state(self.inflow, self.outflow, self.transitions.earliest_predecessors)
+            self.regeneration_states = np.array([likeliest])
         elif regenerate is Regenerate.ALSO_IN_METASTABLE_SETS:
             self._add_states(metastable_states(self.inflow, self.leak))
 

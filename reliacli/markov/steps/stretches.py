@@ -17,11 +17,12 @@ from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
 from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.markov.chain import Transitions
-from reliacli.markov.periodic import ENTRIES_AT_ONCE, MOST_CACHED_ENTRIES
+from reliacli.markov.periodic import MOST_CACHED_ENTRIES
 from reliacli.markov.steady.long_run import ELIMINATION_STATES
 from reliacli.markov.steps.step_chain import StepChain
 from reliacli.markov.steps.step_timetable import Stage
 from reliacli.markov.transient import exponential
+from reliacli.markov.transient.propagator import ENTRIES_AT_ONCE
 
 ALWAYS_DENSE_STATES = 48  # up to here a batch of propagators costs less than the calls of uniformisation alone
 MOST_DENSE_STATES = ELIMINATION_STATES  # the chain at the starts of cycles is dense, and so is eliminated

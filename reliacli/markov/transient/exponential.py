@@ -9,6 +9,7 @@ Shao, Gao and Xue, SIAM J. Matrix Anal. Appl. 35 (2014) 317-338, bound each entr
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -104,27 +105,36 @@ def propagator(rates: Array, duration: Array | float, reward_rates: Array, with_
     return result
 
 
-def _within_a_jump(matrix: Array, start: Array, poisson_means: Array, reward_rates: Array) -> tuple[Array, Array]:
-    """Uniformisation for Poisson means (batch, times) below 1, continued until no entry of any vector changes.
+def jump_series(start: Array, jump: Array) -> Iterator[tuple[Array, Array]]:
+    """start @ jump^k, and the same over k!, for k = 1, 2, ... until the sum of the latter changes in no entry.
+
+    Both arguments are non-negative. Uniformisation with a Poisson mean below 1 needs no more terms than these.
+    """
+    after_jumps = start
+    partial_sum = start
+    for jumps in range(1, LARGEST_FACTORIAL):
+        after_jumps = after_jumps @ jump
+        term = after_jumps / math.factorial(jumps)
+        yield after_jumps, term
+        if jumps > 2 and (term * jumps <= UNSEEN_TERM * partial_sum).all():
+            return
+        partial_sum = partial_sum + term
+
+
+def _within_a_jump(jump: Array, start: Array, poisson_means: Array, reward_rates: Array) -> tuple[Array, Array]:
+    """Uniformisation for Poisson means (batch, times) below 1.
 
     Returns the distributions and the accumulated rewards, the latter in units of the mean time between jumps.
     """
-    after_jumps = start
     poisson = np.exp(-poisson_means)[..., None]
     distributions = poisson * start
     earned_before = start @ reward_rates
     totals = np.zeros(1)
-    partial_sum = start  # of the series for a mean of 1, which converges last
-    for jumps in range(1, LARGEST_FACTORIAL):
-        after_jumps = after_jumps @ matrix
+    for jumps, (after_jumps, _) in enumerate(jump_series(start, jump), 1):
         poisson = poisson * poisson_means[..., None] / jumps
         distributions = distributions + poisson * after_jumps
         totals = totals + poisson * earned_before
         earned_before = earned_before + after_jumps @ reward_rates
-        term = after_jumps / math.factorial(jumps)
-        if jumps > 2 and (term * jumps <= UNSEEN_TERM * partial_sum).all():
-            break
-        partial_sum = partial_sum + term
     return distributions, totals
 
 

@@ -9,8 +9,12 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.markov.transient import exponential
 
-LONGEST_SERIES = 170  # 1/170! is the last factorial in range
-SERIES_CUT = 1e-18  # a term this small beside the sum, in every entry, ends the series
+
+def _uniformised(vectors: Array, jump: Array, poisson_means: Array) -> tuple[Array, Array]:
+    """For means below 1: the weights (means, k) of the terms vectors @ jump^k / k!, and those terms (batch, k, ...)."""
+    terms = np.stack([vectors, *(term for _, term in exponential.jump_series(vectors, jump))], axis=1)
+    powers = np.vander(poisson_means, terms.shape[1], increasing=True)
+    return np.exp(-poisson_means)[:, None] * powers, terms
 
 
 class Ladder:
@@ -38,17 +42,6 @@ class Ladder:
             self._rungs.append(self._top.matrix)
         return self._rungs[level]
 
-    def _series(self, vectors: Array, jump: Array) -> Array:
-        """vectors @ jump^k / k!, along a new axis after the batch, until no entry of their sum changes."""
-        terms = [vectors]
-        total = vectors
-        for power in range(1, LONGEST_SERIES):
-            terms.append(terms[-1] @ jump / power)
-            if power > 2 and (terms[-1] * power <= SERIES_CUT * total).all():
-                break
-            total = total + terms[-1]
-        return np.stack(terms, axis=1)
-
     def _steps(self, times: Array) -> tuple[Array, Array]:
         exponential.expected_jumps(self.fastest, times.max(initial=0))
         return np.divmod(self.rate * times, 1)
@@ -67,8 +60,7 @@ class Ladder:
 
     def _from_one_start(self, start: Array, times: Array, backward: bool) -> Array:
         steps, rest = self._steps(times)
-        terms = self._series(start, self.jump.mT if backward else self.jump)
-        weights = np.exp(-rest)[:, None] * np.vander(rest, terms.shape[1], increasing=True)
+        weights, terms = _uniformised(start, self.jump.mT if backward else self.jump, rest)
         vectors = weights @ terms.reshape(*terms.shape[:2], -1)
         return self._climbed(vectors.reshape(len(terms), len(times), *start.shape[1:]), steps, backward)
 
@@ -83,6 +75,6 @@ class Ladder:
     def advanced(self, vectors: Array, times: Array) -> Array:
         """Distributions (batch, times, n), each carried on by its own time."""
         steps, rest = self._steps(times)
-        terms = self._series(vectors, self.jump)
-        weights = np.exp(-rest)[:, None] * np.vander(rest, terms.shape[1], increasing=True)
-        return self._climbed(np.einsum("tk,bktn->btn", weights, terms)[:, :, None], steps, False)[:, :, 0]
+        weights, terms = _uniformised(vectors, self.jump, rest)
+        vectors = np.einsum("tk,bktn->btn", weights, terms)
+        return self._climbed(vectors[:, :, None], steps, backward=False)[:, :, 0]

@@ -36,7 +36,6 @@ DENSE_SPEEDUP = 50  # multiplications in a dense product that cost as much as on
 
 RESOLVENT_SETUP_COST = 2e8  # the least that reducing the chain and finding its slow modes takes
 RESOLVENT_PRODUCTS = 80  # typical of Arnoldi's method
-STEPS_PER_ITERATIVE_SOLVE = 400  # uniformisation steps that cost as much, where the chain is too wide to reduce
 CORE_PER_BAND = 2  # the states that are left for dense elimination, as a multiple of the bandwidth
 QUICK_MARCHING_COST = 2.5e9  # a second or two, for one number of Chebyshev steps
 MOST_MARCHING_COST = 1e11  # about a minute
@@ -198,7 +197,7 @@ def _resolvent_cost(problem: TransientProblem) -> float:
     from reliacli.markov.transient.late import resolvent
 
     transitions = problem.chain.transitions
-    iterating = RESOLVENT_PRODUCTS * STEPS_PER_ITERATIVE_SOLVE * problem.uniformisation.step_cost
+    iterating = RESOLVENT_PRODUCTS * resolvent.SWEEPS_PER_SOLVE * problem.uniformisation.step_cost
     if not resolvent.is_worth_reducing(transitions):
         return RESOLVENT_SETUP_COST + iterating
     core = min(CORE_PER_BAND * resolvent.bandwidth(transitions), transitions.size)
@@ -251,20 +250,22 @@ def _solve_on_likely_states(problem: TransientProblem, rival_cost: float) -> Tra
 
     if (settled := _uniformise(problem, STEPS_BEFORE_PROJECTION)) is not None:
         return settled
-    rates, tally = problem.reward_rates[0], problem.tally
+    rates = problem.reward_rates[0]
+    tally = problem.tally
     rows = np.flatnonzero(tally.pending())
     times = problem.times[rows]
     smaller = projection.project(problem.chain, rates, times.max())
     if smaller is None:
         return None
     analysis = cache(lambda: LongRunAnalysis.reachable(smaller.chain.transitions, smaller.chain.initial))
-    methods = [method for method in TRANSIENT_METHODS if method.name != "projection"]
+    methods = [method for method in TRANSIENT_METHODS if method.solve is not _solve_on_likely_states]
     try:
         curves = solve(TransientProblem(*smaller, times, analysis, problem.with_totals), methods).curves
     except Unsolvable:
         return None
     found = np.array([curves.at[0], curves.total[0] if problem.with_totals else curves.at[0]])
-    values, lost = found[..., :-1], found[..., -1:] * rates.max(0)
+    values = found[..., :-1]
+    lost = found[..., -1:] * rates.max(0)
     errors = np.where(lost <= projection.MOST_LOST_SHARE * values, lost, np.inf)
     tally.record(rows, np.arange(rates.shape[1]), values, errors)
     return _tallied(problem)
@@ -284,7 +285,8 @@ def _strips_cost(problem: TransientProblem) -> float:
 def _square_strips(budget: float, problem: TransientProblem, rival_cost: float) -> TransientSolution | None:
     from reliacli.markov.transient import strips
 
-    chain, tally = problem.chain, problem.tally
+    chain = problem.chain
+    tally = problem.tally
     rates = problem.reward_rates[0].T
     budget = min(budget, _uniformisation_cost(problem))
     for row in np.flatnonzero(tally.pending())[::-1]:

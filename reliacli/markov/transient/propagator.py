@@ -19,6 +19,7 @@ SUBNORMAL_LIFT = 2.0**500  # keeps the terms of a product clear of subnormal num
 UNLIFTED_STATES = 32  # up to here lifting costs more than the subnormal numbers do
 BATCHWISE_STATES = 5  # for matrices this small, loops along the batch are much quicker than loops along rows
 BATCHWISE_POINTS = 64  # the shortest batch for which that holds
+ENTRIES_AT_ONCE = 200_000  # of small matrices that are stacked into one batch: they stay in the cache
 CONVERGENCE_TEST_STATES = 100  # only above this does testing whether squaring has converged cost less than it saves
 CONVERGED_CHANGE = 1e-14  # relative: a squaring that changes no entry by more has only rounded
 HIDDEN_SURVIVAL = 2.0**-64  # a probability of survival that does not show beside 1

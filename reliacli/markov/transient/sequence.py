@@ -9,9 +9,7 @@ from itertools import islice
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.markov.transient.propagator import Propagator
-
-STACKED_ENTRIES = 200_000  # of the matrices that are joined in one batch
+from reliacli.markov.transient.propagator import ENTRIES_AT_ONCE, Propagator
 
 
 def _fields(propagator: Propagator) -> list[Array]:
@@ -48,7 +46,7 @@ def in_sequence(propagators: Iterable[Propagator]) -> Propagator:
     """One after another. There is at least one."""
     pending = iter(propagators)
     joined = next(pending)
-    at_once = STACKED_ENTRIES // joined.matrix.size
+    at_once = ENTRIES_AT_ONCE // joined.matrix.size
     if at_once < 2:
         return reduce(Propagator.then, pending, joined)
     while following := list(islice(pending, at_once)):

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from reliacli.arrays import Array
+from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.markov.chain import Chain, Curves
 from reliacli.markov.steady import elimination
 from reliacli.markov.transient import exponential
@@ -14,9 +15,7 @@ from reliacli.markov.transient.propagator import Propagator, repeat
 
 MOST_VECTOR_ENTRIES = 4_000_000  # of the distributions held at once: 32 MB
 SQUARING_ERROR = 1e-13  # relative: a few roundings in each squaring, and in each factor e by which a value has decayed
-LEAST_SURE_PER_JUMP = (
-    1e-291  # each jump may drop a probability of NEAR_UNDERFLOW, which would show in the digits of less
-)
+LEAST_SURE_PER_JUMP = 1e9 * NEAR_UNDERFLOW  # what each jump may drop would show in the nine digits of less
 
 
 def relative_error(states: int) -> float:

@@ -32,9 +32,8 @@ MOST_STRIP_ENTRIES = 50_000_000  # 400 MB, of which two are held
 FIRST_LOSS = 1e-34  # the probability that may be dropped at first; it will do for values down to about 1e-25
 LOSS_MARGIN = 1e-3  # many entries are dropped, each of up to the allowed size
 ROUNDING_PER_PRODUCT = 16 * EPSILON  # relative, in a value
-STRIP_SQUARING_ERROR = (
-    1e-11  # relative: some roundings in each squaring, and in each factor e by which a value has decayed
-)
+STRIP_SQUARING_ERROR = 1e-11  # relative: roundings in each squaring, and in each factor e by which a value has decayed
+CHEAP_SQUARING_SHARE = 1 / 16  # of the budget: such a squaring is made without a forecast of the work after it
 
 # Costs, in transitions visited by a sparse product.
 COST_PER_MULTIPLICATION = 0.06
@@ -161,7 +160,9 @@ def _walk(propagator: _Propagator, steps: int, initial: Array, loss: float, budg
     with progress.working("squaring", steps.bit_length()) as report:
         squarings = 0
         while steps > 1 and (cost := propagator.squaring_cost()) < steps / 2 * propagator.stepping_cost():
-            least_left = cost + math.sqrt(cost * steps * propagator.stepping_cost()) * (cost > budget / 16)
+            least_left = cost
+            if cost > CHEAP_SQUARING_SHARE * budget:  # squaring goes on until it costs as much as the steps left
+                least_left += math.sqrt(cost * steps * propagator.stepping_cost())
             if least_left > budget or 2 * propagator.entries > MOST_STRIP_ENTRIES:
                 return None
             budget -= cost

@@ -67,12 +67,8 @@ def _pushed(truncated: Truncated) -> Cycle | None:
 def cycle_of(truncated: Truncated) -> Cycle:
     """For a chain that surely returns to its first state, if it does not stop."""
     is_shallow = len(truncated.layers) <= PUSHED_LAYERS
-    if (
-        truncated.size > accuracy.DIRECT_STATES
-        and is_shallow
-        and truncated.leak.any()
-        and (cycle := _pushed(truncated))
-    ):
+    is_large = truncated.size > accuracy.DIRECT_STATES
+    if is_large and is_shallow and truncated.leak.any() and (cycle := _pushed(truncated)):
         return cycle
     process = Process(truncated.restarted())
     shares = process.long_run.time[0]

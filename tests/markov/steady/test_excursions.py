@@ -7,16 +7,17 @@ import pytest
 from known_chains import birth_death, birth_death_stationary, from_matrix, independent_units, product_form
 from oracles import close
 
+from reliacli.markov.steady.attempts import level_bounds
 from reliacli.markov.steady.excursions import Trapped, likeliest_state, metastable_states
 from reliacli.markov.steady.factorisation import Factorisation, exact_sums
-from reliacli.markov.steady.gauss_seidel import GaussSeidel, extrapolated, levels
+from reliacli.markov.steady.gauss_seidel import GaussSeidel, extrapolated
 
 STATE_0 = np.array([0])
 
 
 def gauss_seidel(transitions, tolerance, most_sweeps=2000):
     inflow = transitions.inflow_matrix()
-    return GaussSeidel(inflow, transitions.outflow()[0], STATE_0, levels(inflow), most_sweeps, tolerance)
+    return GaussSeidel(inflow, transitions.outflow()[0], STATE_0, level_bounds(transitions), most_sweeps, tolerance)
 
 
 def sparse_lu(transitions, tolerance):
@@ -88,12 +89,14 @@ def test_sums_that_cancel_are_exact():
 
 def test_the_levels_of_independent_units_are_the_numbers_failed():
     transitions, _ = independent_units([(1, 1)] * 5)
-    assert list(np.diff(levels(transitions.inflow_matrix()))) == [math.comb(5, k) for k in range(6)]
+    assert list(np.diff(level_bounds(transitions))) == [math.comb(5, k) for k in range(6)]
 
 
 def test_the_likeliest_state_of_a_reversible_chain():
     transitions = birth_death([7.5] * 20, range(1, 21))  # Poisson, with a mode of 7
-    assert likeliest_state(transitions.inflow_matrix(), transitions.outflow()[0]) == 7
+    assert (
+        likeliest_state(transitions.inflow_matrix(), transitions.outflow()[0], transitions.earliest_predecessors) == 7
+    )
 
 
 def test_each_fast_cycle_is_a_metastable_set_unless_it_leaks_faster():

@@ -99,8 +99,7 @@ def test_a_chain_that_never_settles_changes_method(other):
 @pytest.mark.parametrize("name", ["dense squaring", "resolvent", "uniformisation"])
 def test_each_method_alone_is_within_the_error_that_it_states(name):
     pairs, times = [(f"{i}e-1", 1) for i in range(1, 10)], [0, 2, 5]
-    chain = joint_chain(pairs, 3)
-    curves = Process(chain, methods=rows_named(name)).curves([Reward(chain.labels["down"])], np.array(times), False)
+    curves = solve(downtime_problem(joint_chain(pairs, 3), times), rows_named(name)).curves
     assert curves.relative_error <= 1.1e-8
     assert curves.at[0, :, 0] == close((unavailability(pairs, 3, t) for t in times), curves.relative_error)
 

@@ -12,7 +12,7 @@ from reliacli.markov.transient import projection, strips
 from reliacli.markov.transient.late import arnoldi, chebyshev, strides
 from reliacli.markov.transient.late.reduction import StateReduction
 from reliacli.markov.transient.late.resolvent import resolvent
-from reliacli.markov.transient.methods import TRANSIENT_METHODS
+from reliacli.markov.transient.methods import TRANSIENT_METHODS, TransientProblem, solve
 
 STIFF = {(0, 1): 1.0, (1, 0): 2.0, (1, 2): 1e-13, (2, 1): 1e-14, (2, 3): 1e-30, (3, 0): 1.0}
 
@@ -98,7 +98,9 @@ def discrete_curves(probabilities, state, times):
     transitions = edges(probabilities)
     chain = Chain(transitions, first(transitions.size)[None], {}, discrete=True)
     sparse = [row for row in TRANSIENT_METHODS if row.name in ("resolvent", "sparse squaring")]
-    curves = Process(chain, methods=sparse).curves([Reward(np.arange(chain.size) == state)], np.array(times), True)
+    process = Process(chain)
+    reward_rates = process.reward_rates([Reward(np.arange(chain.size) == state)])
+    curves = solve(TransientProblem(chain, reward_rates, np.array(times), lambda: process.analysis), sparse).curves
     return curves.at[0, :, 0], curves.total[0, :, 0]
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from reliacli import progress
 from reliacli.arrays import Array
 from reliacli.floats import EPSILON
-from reliacli.markov.transient.late.resolvent import FASTEST_OSCILLATION, LIFT, Resolvent, exponents
+from reliacli.markov.transient.late.resolvent import LIFT, Resolvent, exponents
 from reliacli.markov.transient.tally import is_accurate
 
 SHIFT = 24  # s times the latest time; also the number of products that carry the start that far, for the weights
@@ -31,6 +31,7 @@ CONVERGED_VECTOR = 1e-12  # relative to the weights; a vector this accurate gain
 PATIENT_DIMENSION = 84  # beyond it, the subspace grows only for values that are close, or for oscillations
 PROMISING_ERROR = 1e-3  # relative: close
 MANY_RADIANS = 100.0  # an oscillation that is dear to follow in steps
+FASTEST_OSCILLATION = 1e7  # radians; an eigenvalue that turns further without decaying is rounding noise
 LASTING_EXPONENT = -25.0  # a mode that has decayed further does not show beside the others
 CONVERGED_MODE = 1e-6  # the residual of a Ritz pair that is a true mode, relative to its eigenvalue
 
@@ -146,9 +147,8 @@ def estimate(
             rewards = arnoldi.basis[:size] @ weighted_rates.T * (arnoldi.length / LIFT)
             sizes = np.abs(arnoldi.basis[:size]) @ weighted_rates.T * (arnoldi.length / LIFT)
             values = coordinates @ rewards
-            errors = SAFETY * np.abs(change @ rewards).max(0) + np.abs(coordinates[..., before:]) @ np.abs(
-                rewards[before:]
-            )
+            errors = SAFETY * np.abs(change @ rewards).max(0)
+            errors += np.abs(coordinates[..., before:]) @ np.abs(rewards[before:])
             errors += NOISE * resolvent.error * np.abs(coordinates) @ sizes
             converged = np.abs(change).max(-1) <= CONVERGED_VECTOR * np.abs(coordinates).max(-1)
             frequency = _frequency(arnoldi, shift, times.min(), discrete)

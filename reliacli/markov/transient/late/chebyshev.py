@@ -12,6 +12,7 @@ from scipy.fft import dct
 
 from reliacli import progress
 from reliacli.arrays import Array
+from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.markov.transient.late.resolvent import LIFT, Resolvent, exponents
 
 CHEBYSHEV_TERMS = 40  # for real eigenvalues, enough for the series to converge at every length of step that is used
@@ -21,7 +22,6 @@ REACH = 1.07  # the series holds for eigenvalues from 0 to this; those above 1 s
 RADIANS_PER_STEP = 8.0  # a series would pass over a much faster oscillation as if it had died away
 DIFFERENCE_MARGIN = 20  # the difference between the two ways is multiplied by this
 SERIES_ERROR = 1e-12  # relative, in each step: what the two ways may share unseen
-LEAST_ENTRY = 1e-305  # smaller probabilities are dropped
 
 
 def _coefficients(shift: float, duration: float, discrete: bool) -> Array:
@@ -55,13 +55,14 @@ def _march(resolvent: Resolvent, initial: Array, reward_rates: Array, time: floa
     with progress.working("stepping through time", steps) as report:
         for done in range(steps):
             vector, integral = _step(resolvent, vector, coefficients)
-            vector[np.abs(vector) < LEAST_ENTRY * LIFT] = 0
+            vector[np.abs(vector) < NEAR_UNDERFLOW * LIFT] = 0
             total += reward_rates @ integral
             report(done + 1)
     return np.array([reward_rates @ vector, total]) / LIFT
 
 
 def _checking_steps(steps: int) -> int:
+    """A quarter more, so that the two ways differ at little more cost."""
     return steps + steps // 4 + 1
 
 
@@ -77,6 +78,5 @@ def estimate(
     with np.errstate(all="ignore"):
         rough = _march(resolvent, initial, reward_rates, time, steps, discrete)
         values = _march(resolvent, initial, reward_rates, time, _checking_steps(steps), discrete)
-        return values, DIFFERENCE_MARGIN * np.abs(values - rough) + steps * (SERIES_ERROR + resolvent.error) * np.abs(
-            values
-        )
+        unseen_error = steps * (SERIES_ERROR + resolvent.error) * np.abs(values)
+        return values, DIFFERENCE_MARGIN * np.abs(values - rough) + unseen_error

@@ -21,6 +21,7 @@ SMALL_CORE = 200  # states; a dense solve for so few costs no more than one furt
 DENSE_SHARE = 0.06  # of all pairs of states; with more transitions, a sparse stage costs more than it saves
 MOST_CORE_STATES = 8000  # their dense matrix takes 500 MB
 MOST_STAGE_ENTRIES = 12_000_000  # transitions in a stage; with more, iterative solves are quicker
+MOST_STAGE_PRODUCTS = 4 * MOST_STAGE_ENTRIES  # paths through the states of a stage; several give each new transition
 CANDIDATE_SHARE = 0.6  # the states that would cause more fill-in than this share of them wait for a later stage
 DENSE_PANEL_STATES = 384  # enough for matrix products to run at full speed
 UNBLOCKED_STATES = 24  # so few are removed one by one
@@ -36,6 +37,8 @@ class _Stage(NamedTuple):
     onward: csr_array  # (kept, removed): where each goes next
     inward: csr_array  # (removed, kept): the rates into it
     sojourn: Array  # the mean time of a visit
+    removed: Array  # the states' numbers in the whole chain
+    kept: Array
 
 
 def _independent_states(rates: csr_array) -> Array:
@@ -58,6 +61,31 @@ def _without_loops(rates: csr_array) -> csr_array:
     rates.data[rates.indices == np.repeat(np.arange(rates.shape[0]), np.diff(rates.indptr))] = 0
     rates.eliminate_zeros()
     return rates
+
+
+def _sparse_stages(rates: csr_array, leak: Array) -> tuple[list[_Stage], csr_array, Array]:
+    """Remove states for as long as that pays. Returns the stages, and the rates and the leak of the states left."""
+    size = len(leak)
+    states = np.arange(size)
+    stages = []
+    with progress.working("eliminating states", size) as report:
+        while len(states) > SMALL_CORE and rates.nnz < min(DENSE_SHARE * len(states) ** 2, MOST_STAGE_ENTRIES):
+            removed = _independent_states(rates)
+            kept = ~removed
+            leaving = rates[removed][:, kept]
+            staying = rates[kept]
+            sojourn = 1 / (leaving.sum(1) + leak[removed])
+            onward = diags_array(sojourn) @ leaving
+            inward = staying[:, removed]
+            paths = np.bincount(inward.indices, minlength=len(sojourn)) @ np.diff(onward.indptr)
+            if paths > MOST_STAGE_PRODUCTS:
+                break
+            rates = _without_loops(staying[:, kept] + inward @ onward)
+            leak = leak[kept] + inward @ (leak[removed] * sojourn)
+            stages.append(_Stage(onward.T.tocsr(), inward.T.tocsr(), sojourn, states[removed], states[kept]))
+            states = stages[-1].kept
+            report(size - len(states))
+    return stages, rates, leak
 
 
 def _fundamental_matrix(rates: Array, leak: Array) -> Array:
@@ -115,40 +143,19 @@ class StateReduction:
     """
 
     def __init__(self, rates: csr_array, leak: Array) -> None:
-        rates = _without_loops(rates.copy())
-        states = np.arange(len(leak))
-        stages, removed_states, kept_states = [], [], []
-        with progress.working("eliminating states", len(leak)) as report:
-            while len(states) > SMALL_CORE and rates.nnz < min(DENSE_SHARE * len(states) ** 2, MOST_STAGE_ENTRIES):
-                removed = _independent_states(rates)
-                kept = ~removed
-                leaving, staying = rates[removed][:, kept], rates[kept]
-                sojourn = 1 / (leaving.sum(1) + leak[removed])
-                onward = diags_array(sojourn) @ leaving
-                inward = staying[:, removed]
-                if (
-                    np.bincount(inward.indices, minlength=len(sojourn)) @ np.diff(onward.indptr)
-                    > 4 * MOST_STAGE_ENTRIES
-                ):
-                    break
-                rates = _without_loops(staying[:, kept] + inward @ onward)
-                leak = leak[kept] + inward @ (leak[removed] * sojourn)
-                stages.append(_Stage(onward.T.tocsr(), inward.T.tocsr(), sojourn))
-                removed_states.append(states[removed])
-                states = states[kept]
-                kept_states.append(states)
-                report(sum(map(len, removed_states)))
+        stages, core_rates, core_leak = _sparse_stages(_without_loops(rates.copy()), leak)
+        states = stages[-1].kept if stages else np.arange(len(leak))
         if len(states) > MOST_CORE_STATES:
             raise TooDense
-        self._core = _DenseCore(rates.toarray(), leak.copy())
-        self._order = np.concatenate([*removed_states, states])
+        self._core = _DenseCore(core_rates.toarray(), core_leak.copy())
+        self._order = np.concatenate([*(stage.removed for stage in stages), states])
         self._position = np.argsort(self._order)
         self._stages: list[tuple[slice, slice, _Stage]] = []
         first = 0
-        for stage, later in zip(stages, kept_states):
-            order = np.argsort(self._position[later])
-            last = first + len(stage.sojourn)
-            in_order = _Stage(stage.onward[order], stage.inward[:, order], stage.sojourn)
+        for stage in stages:
+            order = np.argsort(self._position[stage.kept])
+            last = first + len(stage.removed)
+            in_order = stage._replace(onward=stage.onward[order], inward=stage.inward[:, order], kept=stage.kept[order])
             self._stages.append((slice(first, last), slice(last, None), in_order))
             first = last
         self._core_states = slice(first, None)

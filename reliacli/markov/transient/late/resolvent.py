@@ -24,9 +24,8 @@ REDUCTION_ERROR = 4 * EPSILON  # relative, typical of an entry after one solve
 ITERATION_ERROR = 1e-11  # likewise
 REDUCTION_OVERHEAD = 300_000  # the fixed cost of a solve, in transitions visited
 DENSE_ENTRIES_PER_TRANSITION = 3  # so many are visited in the time of one in a sparse product
-SWEEPS_PER_SOLVE = 400  # what an iterative solve costs, roughly
+SWEEPS_PER_SOLVE = 400  # sparse products that cost as much as an iterative solve, roughly
 LIFT = 2.0**300  # vectors are carried at this scale, where the least probabilities are far from underflow
-FASTEST_OSCILLATION = 1e7  # radians; an eigenvalue that turns further without decaying is rounding noise
 
 
 class Resolvent(NamedTuple):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
 
 from reliacli.arrays import Array
+from reliacli.markov import graph
 from reliacli.markov.chain import Transitions
 
 RARE_STEP = 2e-3  # a chain that is periodic but for steps this unlikely goes on alternating for thousands of steps
@@ -20,7 +20,7 @@ LONGEST_PERIOD = 200  # with a longer one the classes are small, and squaring is
 MOST_STRIDE_ENTRIES = 3_000_000  # in the matrix of one period
 LAZY = 0.05  # if every state stays put with this probability, all modes far from 1 die quickly
 SETTLING_STEPS = 2000  # within so many, the modes far from 1 must have died
-STEPS_BETWEEN_TESTS = 100
+STEPS_BETWEEN_TESTS = 100  # a test costs about ten of them
 DIFFERENCES = 8  # so many leave nothing of the modes that the resolvent can follow
 SMOOTH = 1e-12  # relative: what is then left of the distribution
 
@@ -48,16 +48,10 @@ class Stride(NamedTuple):
 
 def _period(matrix: csr_array) -> int:
     """The least common multiple of the periods of the strongly connected components."""
-    count, component = connected_components(matrix, connection="strong")
     source, target = matrix.nonzero()
-    inside = component[source] == component[target]
-    source, target = source[inside], target[inside]
-    within = csr_array((np.ones(len(source)), (source, target)), matrix.shape)
-    roots = np.unique(component, return_index=True)[1]
-    depth = dijkstra(within, indices=roots, unweighted=True, min_only=True).astype(int)
-    periods = np.zeros(count, int)
-    np.gcd.at(periods, component[source], depth[source] + 1 - depth[target])
-    return math.lcm(*np.unique(periods[periods > 0]).tolist())
+    transitions = Transitions(matrix.shape[0], source, target, np.empty((0, len(source))))
+    label, _ = graph.classes(transitions)
+    return graph.period(transitions, np.ones(transitions.size, bool), label)
 
 
 def _becomes_smooth(matrix: csr_array, initial: Array) -> bool:
@@ -79,7 +73,7 @@ def _becomes_smooth(matrix: csr_array, initial: Array) -> bool:
 
 
 def stride(transitions: Transitions, initial: Array) -> Stride | None:
-    """None if no short period rids the chain of its alternating modes. It takes SETTLING_STEPS periods to."""
+    """None if no short period rids the chain of its alternating modes within SETTLING_STEPS periods."""
     one_step = transitions.inflow_matrix().T.tocsr()
     period = math.lcm(_period(one_step), _period(one_step > RARE_STEP))
     if period > LONGEST_PERIOD:
