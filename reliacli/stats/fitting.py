@@ -18,6 +18,7 @@ from reliacli.stats.distributions import FAMILIES
 from reliacli.stats.sample import Sample
 
 if TYPE_CHECKING:
+    from reliacli.stats.estimation.coordinates import Coordinates
     from reliacli.stats.estimation.held import HeldLikelihood
     from reliacli.stats.estimation.likelihood import Likelihood, Peak
     from reliacli.stats.estimation.posterior import Posterior
@@ -27,6 +28,8 @@ SPREADS = {"weibull": "shape", "lognormal": "sigma", "normal": "sd", "gamma": "s
 PILOT_RECORDS = 4000  # the search runs on this many failures and survivors; Newton's method finishes on all
 INFORMATION_STEP = 5e-5  # of the central difference of the gradient, between truncation and rounding
 LEAST_INFORMATION = 1e-9  # a smaller curvature cannot be told from the error of that difference: the likelihood is flat
+SIMPLEX_TOLERANCE = 1e-6  # well within the reach of Newton's method, and above the noise of comparing values
+MOST_SIMPLEX_STEPS = 5000  # a clear maximum takes about a hundred
 NEWTON_TOLERANCE = 1e-9  # of the last step, a hundredth of the accuracy that a fit promises
 MOST_NEWTON_STEPS = 30  # from the simplex's answer a clear maximum takes a handful
 STEPS_PER_INFORMATION = 4  # it costs four gradients on all the records, so Newton's method reuses it
@@ -73,6 +76,12 @@ class Fit:
     def is_adjusted(self) -> bool:
         return self.method is Method.AUTO and self.free == 2
 
+    @property
+    def _kind(self) -> type[Coordinates]:
+        from reliacli.stats.estimation.coordinates import COORDINATES
+
+        return COORDINATES[self.family]
+
     @cached_property
     def posterior(self) -> Posterior | None:
         from reliacli.stats.estimation.posterior import Posterior
@@ -100,25 +109,14 @@ class Fit:
             return profile.limits(self.peak, self._critical_deviance(confidence))
         found = np.tile(self.estimates, (2, 1))
         for index in self.peak.likelihood.directions():
-            is_positive = not self.peak.likelihood.is_location(index)
+            is_positive = index != self._kind.signed_index
             found[:, index] = wald.limits(self.peak, itemgetter(index), confidence, is_positive)
         return found
 
     @quiet
     def life(self, probability: Array, parameters: Array | None = None) -> Array:
         """The times by which these shares have failed. A normal is fitted over the whole line, unlike a model's."""
-        from scipy import special
-
-        parameters = self.estimates if parameters is None else parameters
-        if self.family == "exponential":
-            return -np.log1p(-probability) / parameters[0]
-        first, second = parameters
-        if self.family in ("normal", "lognormal"):
-            y = first + np.where(probability == 0.5, 0.0, second * special.ndtri(probability))
-            return y if self.family == "normal" else np.exp(y)
-        if self.family == "gamma" and not 0 < first < np.inf:  # the limit of a shape that the records do not bound
-            return np.full_like(probability, first)
-        return FAMILIES[self.family](first, second).quantile(probability)
+        return self._kind.life(probability, self.estimates if parameters is None else parameters)
 
     def life_limits(self, probability: Array, confidence: float) -> Array:
         """Rows of lower and upper limits of those times."""
@@ -127,7 +125,7 @@ class Fit:
 
             if self.method is Method.WALD:
                 lives = [partial(self.life, share) for share in probability]
-                return np.array([wald.limits(self.peak, x, confidence, self.family != "normal") for x in lives]).T
+                return np.array([wald.limits(self.peak, x, confidence, self._kind.is_logarithmic) for x in lives]).T
             if self.free == 2:
                 critical = self._critical_deviance(confidence)
                 return np.array([profile.quantile_limits(self.peak, share, critical) for share in probability]).T
@@ -211,22 +209,23 @@ def _without_failures(sample: Sample, family: str, name: str, value: float) -> F
 
 
 def _all_held(sample: Sample, family: str, held: Mapping[str, float]) -> Fit:
-    from reliacli.stats.estimation.likelihood import Likelihood
+    from reliacli.stats.estimation.likelihood import Likelihood, coordinates_for
 
     names = FAMILIES[family].parameter_names()
     values = np.array([held[name] for name in names])
     if family == "exponential" and not sample.grouped:
         log_likelihood = sample.failures * math.log(values[0]) - values[0] * sample.time_on_test
         return Fit(family, sample, values, log_likelihood, held=names)
-    likelihood = Likelihood.of(sample, family)
-    return Fit(family, sample, values, likelihood.value(likelihood.point_of(values)), held=names)
+    likelihood = Likelihood.of(sample, coordinates_for(sample, family))
+    return Fit(family, sample, values, likelihood.value(likelihood.coordinates.point_of(values)), held=names)
 
 
 def _held_likelihood(sample: Sample, family: str, name: str, value: float) -> HeldLikelihood:
     from reliacli.stats.estimation.held import HeldLikelihood
-    from reliacli.stats.estimation.likelihood import Likelihood
+    from reliacli.stats.estimation.likelihood import Likelihood, coordinates_for
 
-    return HeldLikelihood.along(Likelihood.of(sample, family), FAMILIES[family].parameter_names().index(name), value)
+    whole = Likelihood.of(sample, coordinates_for(sample, family))
+    return HeldLikelihood.along(whole, FAMILIES[family].parameter_names().index(name), value)
 
 
 def _thinned(sample: Sample) -> Sample:
@@ -286,25 +285,29 @@ def fit(sample: Sample, family: str, held: Mapping[str, float] | None = None, me
         return _without_failures(sample, family, SPREADS[family], held[SPREADS[family]])
     searched = _evenly_spaced(sample) if family == "exponential" and not sample.grouped else sample
     peak = _peak(*_likelihoods(searched, family, held))
+    if peak is None:
+        message = f"the {family} likelihood has no clear maximum for these records"
+        raise Unsolvable(message, remedy="Try another distribution.")
     return Fit(family, sample, peak.likelihood.parameters(peak.point), peak.top, peak, held=tuple(held), method=method)
 
 
 def _likelihoods(sample: Sample, family: str, held: Mapping[str, float]) -> tuple[Likelihood, Likelihood]:
     """That of all the records, and a pilot in the same coordinates."""
     from reliacli.stats.estimation.held import HeldLikelihood
-    from reliacli.stats.estimation.likelihood import Likelihood
+    from reliacli.stats.estimation.likelihood import Likelihood, coordinates_for
 
-    likelihood = Likelihood.of(sample, family)
-    pilot = Likelihood.of(_thinned(sample), family, likelihood)
+    likelihood = Likelihood.of(sample, coordinates_for(sample, family))
+    pilot = Likelihood.of(_thinned(sample), likelihood.coordinates)
     if not held:
         return likelihood, pilot
     ((name, value),) = held.items()
-    held_pilot = HeldLikelihood.along(pilot, FAMILIES[family].parameter_names().index(name), value).centred()
-    return replace(_held_likelihood(sample, family, name, value), origin=held_pilot.origin), held_pilot
+    index = FAMILIES[family].parameter_names().index(name)
+    held_pilot = HeldLikelihood.along(pilot, index, value).centred()
+    return replace(HeldLikelihood.along(likelihood, index, value), origin=held_pilot.origin), held_pilot
 
 
-def _peak(likelihood: Likelihood, pilot: Likelihood) -> Peak:
-    """The Nelder-Mead simplex finds it from afar.
+def _peak(likelihood: Likelihood, pilot: Likelihood) -> Peak | None:
+    """None if there is no clear one. The Nelder-Mead simplex finds it from afar.
 
     Newton's method then solves for a zero gradient, which places the peak to nearly all digits, where comparing
     values of the likelihood would give only half of them.
@@ -316,9 +319,9 @@ def _peak(likelihood: Likelihood, pilot: Likelihood) -> Peak:
     start = np.zeros(len(likelihood.directions()))
     options = {
         "initial_simplex": np.vstack([start, np.eye(len(start))]),
-        "xatol": 1e-6,
+        "xatol": SIMPLEX_TOLERANCE,
         "fatol": np.inf,
-        "maxiter": 5000,
+        "maxiter": MOST_SIMPLEX_STEPS,
     }
     with np.errstate(all="ignore"):
         point = optimize.minimize(lambda x: -pilot.value(x), start, method="Nelder-Mead", options=options).x
@@ -333,6 +336,4 @@ def _peak(likelihood: Likelihood, pilot: Likelihood) -> Peak:
                 return Peak(likelihood, pilot, point, covariance)
             if steps % STEPS_PER_INFORMATION == 0:
                 information = _information(likelihood, point)
-    raise Unsolvable(
-        f"the {likelihood.family} likelihood has no clear maximum for these records", remedy="Try another distribution."
-    )
+    return None

@@ -29,13 +29,10 @@ class HeldLikelihood(Likelihood):
     def along(cls, whole: Likelihood, index: int, held: float) -> HeldLikelihood:
         parameters = whole.parameters(np.zeros(2))
         parameters[index] = held
-        origin = whole.point_of(parameters)
-        if whole.is_spread(index):  # the location is free, and is measured in spreads
-            axis = [math.exp(-origin[1] / 2 if whole.family == "gamma" else origin[1]), 0.0]
-        else:
-            axis = {"gamma": [1 / whole.width, 1.0], "weibull": [0.0, -1.0]}.get(whole.family, [0.0, 1.0])
+        origin = whole.coordinates.point_of(parameters)
+        axis = whole.coordinates.held_axis(index, origin)
         shared = {field.name: getattr(whole, field.name) for field in fields(whole)}
-        return cls(**shared, index=index, held=held, origin=origin, axis=np.array(axis))
+        return cls(**shared, index=index, held=held, origin=origin, axis=axis)
 
     def centred(self) -> HeldLikelihood:
         """The same, with its origin near the peak."""

@@ -96,11 +96,11 @@ class Posterior:
         if len(peak.point) == 1:
             self._check_held_location()
             return
-        self.sign = peak.likelihood.widening
+        self.sign = peak.likelihood.coordinates.widening
         self.locations: dict[float, _Marginal] = {}
         centre = self.sign * peak.point[1]
         half_width = FIRST_HALF_WIDTH * math.sqrt(peak.covariance[1, 1])
-        widest = peak.likelihood.widest(peak.point)
+        widest = peak.likelihood.coordinates.widest(peak.point)
         narrowest = centre - min(half_width, FIRST_HALF_WIDTH)
         self.spread: _Marginal | _ProfileSpread
         if peak.likelihood.truncated:

@@ -14,6 +14,7 @@ from reliacli.stats.estimation.likelihood import Peak
 BRACKET_GROWTH = 1.5  # of the steps outward; small enough that each search starts near its answer
 FURTHEST_LIMIT = 1e8  # standard errors: a likelihood that has not fallen by then never does
 SHEAR_STEP = 1e-4  # of the difference that aims the search for a quantile's limit; the limit does not depend on it
+DISTANCE_STEP = 1e-3  # relative, of the difference for a Newton step that is itself only a small correction
 LEAST_CLIFF = 1e-3  # a root deviance that jumps by more has left the range of floats, and has crossed nothing
 MOST_UNSEEN_HAZARD = 1e3  # before entry, as a multiple of the fitted one; by then the likelihood has levelled off
 WIDEST_CHANGE = 20.0  # of the logarithm of the spread or shape; further on, rounding decides the likelihood
@@ -44,7 +45,7 @@ class _QuantilePeak:
         self.covariance = shear @ peak.covariance @ shear.T
 
     def _shift(self, point: Array) -> Array:
-        return np.array([self.likelihood.quantile_offset(point[1], self.probability), 0.0])
+        return np.array([self.likelihood.coordinates.quantile_offset(point[1], self.probability), 0.0])
 
     def unsheared(self, point: Array) -> Array:
         return point - self._shift(point)
@@ -91,9 +92,8 @@ class _Profile:
 
     def _has_run_off(self, distance: float) -> bool:
         likelihood = self.peak.likelihood
-        reached, fitted = self.best[distance][0], self.peak.point
-        if isinstance(self.peak, _QuantilePeak):
-            reached, fitted = self.peak.unsheared(reached), self.peak.unsheared(fitted)
+        reached = self.peak.unsheared(self.best[distance][0])
+        fitted = self.peak.unsheared(self.peak.point)
         most_hazard = MOST_UNSEEN_HAZARD * max(likelihood.hazard_before_entry(fitted), 1)
         if likelihood.hazard_before_entry(reached) > most_hazard:
             return True
@@ -113,7 +113,7 @@ class _Profile:
             return None
         point = self.best[distance][0]
         if self.peak.thinned:  # one Newton step on all the records
-            slope = (self.root_deviance(distance * 1.001) - root) / (distance * 0.001)
+            slope = (self.root_deviance(distance * (1 + DISTANCE_STEP)) - root) / (distance * DISTANCE_STEP)
             point = point + self.ridge * (root - math.sqrt(-2 * self.peak.exact_value(point))) / slope
         return point
 
@@ -138,7 +138,7 @@ def limits(peak: Peak, critical: float) -> Array:
     likelihood = peak.likelihood
     found = np.tile(likelihood.parameters(peak.point), (2, 1))
     for index, rising in likelihood.directions().items():
-        endless = (-np.inf if likelihood.is_location(index) else 0.0, np.inf)
+        endless = (-np.inf if index == likelihood.coordinates.signed_index else 0.0, np.inf)
         for side, point in enumerate(_crossings(peak, rising, critical)):
             found[side, index] = endless[side] if point is None else likelihood.parameters(point)[index]
     return found
@@ -149,4 +149,4 @@ def quantile_limits(peak: Peak, probability: float, critical: float) -> Array:
     """Of the time by which that share has failed, when both parameters are free."""
     points = _crossings(_QuantilePeak(peak, probability), np.array([1.0, 0.0]), critical)
     firsts = [endless if point is None else point[0] for point, endless in zip(points, (-np.inf, np.inf))]
-    return np.array([peak.likelihood.time_at(first) for first in firsts])
+    return np.array([peak.likelihood.coordinates.time_at(first) for first in firsts])
