@@ -15,7 +15,9 @@ import numpy as np
 
 from reliacli.arrays import Array, quiet
 from reliacli.floats import NEAR_OVERFLOW, NEAR_UNDERFLOW
+from reliacli.stats.incomplete_gamma import lower_tail
 from reliacli.stats.quadrature import GAUSS_POINTS, gauss
+from reliacli.stats.saddle_point import deviance, stirling_series
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 # Tail probabilities whose quantiles cut a distribution into pieces on which it is easy to integrate.
@@ -23,8 +25,9 @@ LOWER_TAILS = np.array([1e-60, 1e-40, 1e-25, 1e-16, 1e-10, 1e-6, 1e-3, 0.05])
 UPPER_TAILS = np.array([0.5, 0.05, 1e-3, 1e-6, 1e-10, 1e-16, 1e-25, 1e-40, 1e-60, 1e-100, 1e-200, 1e-300])
 FAR_LOG_SURVIVAL = -600  # below it, scipy's incomplete gamma function is about to underflow
 FRACTION_DEPTH = 60  # terms of the continued fraction, which so far out converges in fewer
-STIRLING_FROM = 100  # shape less one, from which three terms of Stirling's series are exact to rounding
+STIRLING_FROM = 100  # shape less one, from which the plain form of a gamma density would cancel
 SERIES_BELOW = 0.05  # 1/shape of a Weibull, below which its variance would lose three digits by cancelling
+VARIANCE_TERMS = 20  # of the series used there, each at most a tenth of the one before
 
 
 def _special() -> Any:
@@ -134,7 +137,7 @@ class Weibull(Distribution):
         mean = self.scale * special.gamma(1 + x)
         log_moment_ratio = special.gammaln(1 + 2 * x) - 2 * special.gammaln(1 + x)
         if x < SERIES_BELOW:  # that difference cancels; this is its series
-            k = np.arange(2, 20)
+            k = np.arange(2, VARIANCE_TERMS)
             log_moment_ratio = np.sum(special.zeta(k) * (-x) ** k * (2.0**k - 2) / k)
         return float(mean), float(mean * mean * np.expm1(log_moment_ratio))
 
@@ -185,15 +188,14 @@ class Gamma(Distribution):
         k = self.shape - 1
         if k < STIRLING_FROM:
             return _special().xlogy(k, x) - x - math.lgamma(self.shape)
-        stirling = 1 / (12 * k) - 1 / (360 * k**3) + 1 / (1260 * k**5)  # the plain form would cancel
-        return k * np.log1p((x - k) / k) - (x - k) - LOG_ROOT_TWO_PI - 0.5 * math.log(k) - stirling
+        return -deviance(k, x, k - x) - LOG_ROOT_TWO_PI - 0.5 * math.log(k) - stirling_series(k)
 
     @quiet
     def log_survival(self, t: Array) -> Array:
         x = t / self.scale
         result = np.empty_like(x)
         early = x < self.shape
-        result[early] = np.log1p(-_special().gammainc(self.shape, x[early]))
+        result[early] = np.log1p(-lower_tail(self.shape, x[early]))
         result[~early] = np.log(_special().gammaincc(self.shape, x[~early]))
         far = (result < FAR_LOG_SURVIVAL) & np.isfinite(x)
         if far.any():

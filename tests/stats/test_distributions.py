@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from reliacli.stats.distributions import Deterministic, Erlang, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
+from reliacli.stats.incomplete_gamma import poisson_masses, poisson_tails
 
 # Each with its survival function, and times from far in the lower tail to far in the upper.
 CASES = [
@@ -81,3 +82,23 @@ def test_a_deterministic_time_has_passed_at_its_own_instant():
     t = np.array([np.nextafter(3, 0), 3])
     assert Deterministic(3).cumulative(t).tolist() == [0, 1]
     assert Deterministic(3).density(t).tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(("shape", "deviations"), [(1e5, 4.1), (1e5, 11), (1e7, 4.6), (1e11, 6)])
+def test_the_lower_tail_of_a_gamma_of_large_shape(shape, deviations):
+    x = round(shape - deviations * shape**0.5)
+    with mp.workdps(30):
+        log_gamma = mp.loggamma(shape)
+
+        def density(u):
+            return mp.exp((shape - 1) * mp.log(u) - u - log_gamma)
+
+        at_x = density(mp.mpf(x))
+        edges = [x - k * shape**0.5 for k in (10, 2, 0.5, 0)]
+        below = at_x * mp.quad(lambda u: density(u) / at_x, edges, method="gauss-legendre")
+    times = np.array([float(x)])
+    assert Gamma(shape, 1).cumulative(times) == close([below], rel=1e-12)
+    assert Gamma(shape, 1).density(times) == close([at_x], rel=1e-12)
+    at_most, more = poisson_tails(np.array([shape - 1]), float(x))
+    assert [*at_most, *more] == close([1 - below, below], rel=1e-12)
+    assert poisson_masses(np.array([shape - 1]), float(x)) == close([at_x], rel=1e-12)

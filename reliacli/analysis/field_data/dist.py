@@ -17,11 +17,13 @@ from reliacli.model.expressions.scope import COUNT, NON_NEGATIVE, Scope
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.spellings import PARAMETERISATIONS, meanings, own_parameters
 from reliacli.model.timing import distribution
-from reliacli.stats.distributions import FAMILIES, Distribution, Gamma
+from reliacli.stats import binomial
+from reliacli.stats.distributions import Distribution
+from reliacli.stats.incomplete_gamma import poisson_masses, poisson_tails
 from reliacli.table import Column, Table
 
 EMPTY_SCOPE = Scope({})
-LARGE_POISSON_MEAN = 1000  # above it, scipy's probability loses digits by subtracting large logarithms
+SHOWN_DEVIATIONS = 5  # above the mean, up to which the default counts go
 LAST_SURVIVAL = 0.005  # the default times go on until nearly all have failed
 DEFAULT_STEPS = 20  # at most, so that the default table fits a screen
 
@@ -68,29 +70,21 @@ def _count_columns(x: Array, probability: Array, at_most: Array, above: Array) -
 
 
 def _poisson(given: dict[str, Expression], at: Array | None) -> tuple[list[Column], float, float]:
-    from scipy import stats
-
     mean = EMPTY_SCOPE.number(given["mean"], NON_NEGATIVE)
-    x = _counts("poisson", at, last=mean + 5 * np.sqrt(mean) + 2)
-    if mean > LARGE_POISSON_MEAN:  # a Poisson term is also a gamma density
-        probability = np.array([Gamma(k + 1, 1.0).density(np.array([mean]))[0] for k in x.tolist()])
-    else:
-        probability = stats.poisson.pmf(x, mean)
-    return _count_columns(x, probability, stats.poisson.cdf(x, mean), stats.poisson.sf(x, mean)), mean, mean
+    x = _counts("poisson", at, last=mean + SHOWN_DEVIATIONS * np.sqrt(mean) + 2)
+    return _count_columns(x, poisson_masses(x, mean), *poisson_tails(x, mean)), mean, mean
 
 
 def _binomial(given: dict[str, Expression], at: Array | None) -> tuple[list[Column], float, float]:
-    from scipy import stats
-
     n = EMPTY_SCOPE.whole(given["n"], COUNT)
     p, q = (each[0] for each in EMPTY_SCOPE.chances(given["p"]))
     x = _counts("binomial", at, last=n)
-    if p <= q:
-        columns = _count_columns(x, stats.binom.pmf(x, n, p), stats.binom.cdf(x, n, p), stats.binom.sf(x, n, p))
-    else:  # count the other outcome, whose probability is the one known to all its digits
-        others = stats.binom(n, q)
-        columns = _count_columns(x, others.pmf(n - x), others.sf(n - x - 1), others.cdf(n - x - 1))
-    return columns, n * p, n * p * q
+    hits = np.minimum(x, n).astype(np.int64)
+    probability = np.where(x > n, 0.0, binomial.masses(hits, n, p, q))
+    return _count_columns(x, probability, *binomial.tails(hits + 1, n, p, q)), n * p, n * p * q
+
+
+COUNTED = {"poisson": _poisson, "binomial": _binomial}
 
 
 def _round_times(life: Distribution) -> Array:
@@ -128,14 +122,9 @@ def dist(family: str, written: Sequence[str], at: str | None = None) -> Table:
         x = np.array(grid.points(where.source.text, where, EMPTY_SCOPE), float)
         if (x < 0).any():
             raise ReliaError("a negative value", where, "These distributions start at 0.")
-    if family == "poisson":
-        columns, mean, variance = _poisson(given, x)
-    elif family == "binomial":
-        columns, mean, variance = _binomial(given, x)
-    else:
-        columns, mean, variance = _lifetime(family, given, x)
+    columns, mean, variance = COUNTED[family](given, x) if family in COUNTED else _lifetime(family, given, x)
     rows = len(columns[0].values)
     columns.append(Column("mean", np.full(rows, mean), role="constant"))
     columns.append(Column("variance", np.full(rows, variance), role="constant"))
     title = f"{family}: {', '.join(f'{name} = {value.text}' for name, value in as_written.items())}"
-    return Table(columns, title, picture="curves" if family in FAMILIES else "steps")
+    return Table(columns, title, picture="steps" if family in COUNTED else "curves")
