@@ -1,1 +1,1 @@
-"""Tables as input: failure records and transitions."""
+"""Tables as input: failure records, equipment lists, transitions and profiles."""

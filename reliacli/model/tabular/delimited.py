@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from reliacli.errors import Location, ReliaError, Source
-from reliacli.model.tabular.headings import Heading, names, read_heading
+from reliacli.model.tabular.heading_units import names
+from reliacli.model.tabular.headings import Heading, read_heading
 from reliacli.model.tabular.numerals import NUMERAL
-from reliacli.model.tabular.sheet import Column, Sheet
+from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
-HEADER_SEARCH = 200  # lines
+HEADER_SEARCH = 200  # lines; no title is longer
 ROWS_SAMPLED = 5  # below a line, to see whether it is their header
 WIDEST_HEADER = 300  # cells looked at in a line that may be the header
 # Beside a unit, other words make a line a title: 'Test of 3 days' gives no unit of the times.
@@ -22,7 +23,10 @@ HEADING_WORDS = names(
     "until, between, service, operating, operation, run, running"
 )
 FIGURES = re.compile(r"[-+.,]?[0-9][-+0-9.,:/eE ]*h?")  # a number, a date or a duration
+MARKED_NUMBER = re.compile(r"[<>≤≥~]?=? ?[0-9][0-9.,/]* ?(?:[+*%]|[^\W\d]{1,5})?")  # such as >100, 5%, 1/2 or 12 h
+SEPARATOR_LINE = r'"?sep=."?'  # by which a file tells Excel its separator
 PADDING = ' \t;,|"'
+SHOWN_TITLE = 60  # characters; enough to know the line by
 
 
 class NoHeader(ReliaError):
@@ -43,7 +47,23 @@ class _Header(NamedTuple):
     cells: list[str]
 
 
-def _split(line: str, separator: str) -> list[str]:
+def likely_decimal(separator: str) -> str:
+    """Spreadsheets separate with semicolons where the comma marks decimals."""
+    return "," if separator == ";" else "."
+
+
+def title_note(where: Location, title: str) -> str:
+    place = where if where.source.is_sheet else f"{where.source.name}:{where.line}"
+    return f"{place}: read as a title, not as data: {title[:SHOWN_TITLE]}"
+
+
+def may_be_value(cell: str) -> bool:
+    """Whether a cell above a column of numbers may be the first of them, or a gap, rather than their heading."""
+    is_gap = cell.casefold() in MISSING
+    return is_gap or (bool(MARKED_NUMBER.fullmatch(cell)) and not _heads_times(read_heading(cell)))
+
+
+def split_line(line: str, separator: str) -> list[str]:
     try:
         cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -71,13 +91,14 @@ def _roles(cells: list[str], expected: Expected) -> list[str]:
 
 def _header_by_names(lines: list[str], expected: Expected, separators: Sequence[str]) -> _Header | None:
     """The line that names the most known columns. A title may name one too."""
-    best, most = None, 0
+    best = None
+    most = 0
     for index, line in enumerate(lines[:HEADER_SEARCH]):
-        if best and _has_number(_split(line, best.separator)):
+        if best and _has_number(split_line(line, best.separator)):
             break
         below = "".join(_below(lines, index)[:1])
         for separator in reversed(separators):
-            cells = _split(line, separator)
+            cells = split_line(line, separator)
             roles = _roles(cells, expected)
             known = len(set(roles) - {""})
             if separator == " " and "\t" in line.strip():
@@ -89,7 +110,8 @@ def _header_by_names(lines: list[str], expected: Expected, separators: Sequence[
             if best and best.at == index and known == most and len(cells) < len(best.cells):
                 continue  # 'time (h),repair (h)' is two headings, not one with a long unit
             if known >= most and any(set(form) <= set(roles) for form in expected.forms):
-                best, most = _Header(index, separator, cells), known
+                best = _Header(index, separator, cells)
+                most = known
     return best
 
 
@@ -99,10 +121,10 @@ def _header_by_shape(lines: list[str], expected: Expected, decimal: str, separat
         if _is_data(line):
             break
         for separator in separators:
-            cells = _split(line, separator)
+            cells = split_line(line, separator)
             if len(cells) < 2 or not any(cells) or _has_number(cells) or (separator == decimal == ","):
                 continue
-            rows = [_split(row, separator) for row in _below(lines, index)]
+            rows = [split_line(row, separator) for row in _below(lines, index)]
             if not rows or not _has_number(rows[0]) or min(map(len, rows)) < 2 or not any(any(x[1:]) for x in rows):
                 continue
             aligned = len(rows[0]) - len(cells) in (0, 1) and any(_roles(cells, expected))
@@ -127,7 +149,14 @@ def no_header(where: Location, expected: Expected) -> NoHeader:
 
 
 def _heads_times(heading: Heading) -> bool:
+    if heading.unit is None and heading.text[:1].isdigit():  # '12 h' is a cell, whereas '1000 h' is a unit
+        return False
     return bool(heading.unit_text and heading.name) and set(heading.stem.split()) <= HEADING_WORDS
+
+
+def _is_lost_value(line: str) -> bool:
+    """Of a line that would pass for a title. One that is empty, or only a rule, may."""
+    return bool(line.strip("-*.")) and may_be_value(line)
 
 
 def _single_column(source: Source, lines: list[str], expected: Expected, decimal: str) -> tuple[_Header, int]:
@@ -135,6 +164,8 @@ def _single_column(source: Source, lines: list[str], expected: Expected, decimal
     first = next((index for index, line in enumerate(lines[:HEADER_SEARCH]) if _is_data(line)), -1)
     if not expected.bare or first < 0 or re.search(r"[\t;|].*\w|,\s*[^\s\d,]|\d +\w", lines[first].strip()):
         raise no_header(Location(source, max(first, 1)), expected)
+    while first and _is_lost_value(lines[first - 1].strip(PADDING)):
+        first -= 1
     rows = (line.strip(' ";') for line in lines[first:] if line.strip(PADDING))
     # With no header, 12,1 could be a time and a status. With 12,75 and 13 in one column it could not.
     if not decimal and not source.is_sheet and all(re.search(r",[0-9]+$", row) for row in rows):
@@ -150,39 +181,55 @@ def _single_column(source: Source, lines: list[str], expected: Expected, decimal
     return _Header(first, "\t", [*indent, expected.bare]), first
 
 
+def _separators(source: Source) -> Sequence[str]:
+    return ("\t",) if source.is_sheet else SEPARATORS
+
+
 def has_header(source: Source, expected: Expected) -> bool:
     lines = source.text.split("\n", 2 * HEADER_SEARCH)[: 2 * HEADER_SEARCH]
-    return _header_by_names(lines, expected, ("\t",) if source.is_sheet else SEPARATORS) is not None
+    return _header_by_names(lines, expected, _separators(source)) is not None
 
 
 def could_hold(source: Source, expected: Expected) -> bool:
     """Whether a workbook's sheet may be the table. Where that needs no header, any number will do."""
+    if not expected.bare:
+        return has_header(source, expected)
     lines = source.text.split("\n", HEADER_SEARCH)[:HEADER_SEARCH]
-    if expected.bare:
-        return any(FIGURES.fullmatch(cell) for line in lines for cell in line.split("\t"))
-    return _header_by_names(lines, expected, ("\t",)) is not None
+    return any(FIGURES.fullmatch(cell) for line in lines for cell in line.split("\t"))
 
 
-def read_csv(source: Source, expected: Expected, decimal: str = "") -> Sheet:
+def _title_notes(source: Source, above: list[str], header: _Header) -> Iterator[str]:
+    """`above` are the lines before the first row."""
+    for index, line in enumerate(above):
+        if index == header.at or (source.is_sheet and index < header.at < len(above) and line == above[header.at]):
+            continue  # the header, which may be merged over several rows
+        if _is_data(line):
+            raise ReliaError("data above the header", Location(source, index + 1), "Move the row below the header.")
+        if line.strip(PADDING) and not re.fullmatch(SEPARATOR_LINE, line):
+            title = " ".join(line.split()) if source.is_sheet else line.strip()
+            yield title_note(Location(source, index + 1, len(line) - len(line.lstrip()) + 1), title)
+
+
+def _without_padding(body: list[str], top: str, decimal: str) -> list[str]:
+    """Of a single column. A comma before a number is its decimal mark, unless every line from the `top` has one."""
+    has_margin = decimal != "," and all(line.lstrip().startswith(",") for line in (top, *body) if line.strip(PADDING))
+    if has_margin:
+        return [line.strip(" ;,") for line in body]
+    return [line.rstrip(" ;,").lstrip(" ;") for line in body]
+
+
+def read_csv(source: Source, expected: Expected, decimal: str) -> Sheet:
     lines = source.text.split("\n")
-    header = _find_header(lines, expected, decimal, ("\t",) if source.is_sheet else SEPARATORS)
+    header = _find_header(lines, expected, decimal, _separators(source))
     if header:
         first = header.at + 1
     else:
         header, first = _single_column(source, lines, expected, decimal)
-    sheet = Sheet(source, header.at + 1, [], [], "," if header.separator == ";" else ".")
-    for index, line in enumerate(lines[:first]):
-        if index == header.at or (source.is_sheet and index < header.at < first and line == lines[header.at]):
-            continue  # the header, which may be merged over several rows
-        if _is_data(line):
-            raise ReliaError("data above the header", Location(source, index + 1), "Move the row below the header.")
-        if line.strip(PADDING) and not re.fullmatch(r'"?sep=."?', line):
-            title = " ".join(line.split()) if source.is_sheet else line.strip()
-            start = Location(source, index + 1, len(line) - len(line.lstrip()) + 1)
-            place = start if source.is_sheet else f"{source.name}:{index + 1}"
-            sheet.notes.append(f"{place}: read as a title, not as data: {title[:60]}")
+    sheet = Sheet(source, header.at + 1, [], [], likely_decimal(header.separator))
+    sheet.notes.extend(_title_notes(source, lines[:first], header))
     headings = ["", *header.cells] if _has_row_names(header, _below(lines, first - 1)) else header.cells
-    cells = _cells(sheet, lines[first:], first, header.separator, len(headings))
+    body = lines[first:] if len(headings) > 1 else _without_padding(lines[first:], lines[header.at], decimal)
+    cells = _cells(sheet, body, first, header.separator, len(headings))
     for index, heading in enumerate(headings):
         column = [cell.strip() for cell in cells[index :: len(headings)]]
         if heading or any(column):
@@ -193,47 +240,58 @@ def read_csv(source: Source, expected: Expected, decimal: str = "") -> Sheet:
 def _has_row_names(header: _Header, rows: list[str]) -> bool:
     """R's write.table gives its quoted row names no heading."""
     for row in rows:
-        cells = _split(row, header.separator)
+        cells = split_line(row, header.separator)
         if not re.match(r'"[0-9]+"', row) or len(cells) != len(header.cells) + 1 or not cells[-1]:
             return False
     return bool(rows)
 
 
+def _rejoined(sheet: Sheet, spanned: list[str], where: Location, separator: str, width: int) -> list[str]:
+    """A row of several lines. A quoted cell may hold a line break, but a stray quotation mark swallows rows."""
+    try:
+        [row] = csv.reader([" ".join(spanned).rstrip()], delimiter=separator, skipinitialspace=True, strict=True)
+    except csv.Error:
+        raise ReliaError("a quotation mark is not closed", where, "Close it or remove it.") from None
+    as_rows = [line.replace('"', "").split(separator) for line in spanned]
+    if all(len(cells) == width and _has_number(cells) for cells in as_rows):
+        sheet.notes.append(
+            f"{where.source.name}:{where.line}: quotation marks join this line and the next {len(spanned) - 1} "
+            "into one row. If each is a row, remove the marks"
+        )
+    return row
+
+
+def _too_wide(where: Location) -> ReliaError:
+    remedy = (
+        "If the comma marks decimals, separate the columns with semicolons. "
+        "Put quotation marks round a date or a text that has a comma."
+    )
+    if where.source.is_sheet:
+        remedy = "Give every column a heading."
+    return ReliaError(f"row {where.line} has more cells than the header", where, remedy)
+
+
 def _cells(sheet: Sheet, body: list[str], first: int, separator: str, width: int) -> list[str]:
     """All cells, row after row. The line of each row goes into the sheet."""
     source = sheet.source
-    if width == 1:
-        body = [line.strip(" ;,") for line in body]
     reader = csv.reader(body, delimiter=separator, skipinitialspace=True, strict=False)
     cells: list[str] = []
+    end = 0  # of the lines that have been read
     try:
         for row in reader:
+            start, end = end, reader.line_num
+            if end - start > 1:
+                row = _rejoined(sheet, body[start:end], Location(source, first + start + 1), separator, width)
             if not (row and row[0].strip()) and not "".join(row).strip():
                 continue
-            sheet.lines.append(first + reader.line_num)
+            sheet.lines.append(first + end)
             if len(row) != width:
                 if "".join(row[width:]).strip():
-                    remedy = "If the comma marks decimals, separate the columns with semicolons."
-                    remedy += " Put quotation marks round a date or a text that has a comma."
-                    remedy = "Give every column a heading." if source.is_sheet else remedy
-                    where = Location(source, sheet.lines[-1])
-                    raise ReliaError(f"row {where.line} has more cells than the header", where, remedy)
+                    raise _too_wide(Location(source, first + end))
                 row = (row + [""] * width)[:width]
             cells += row
     except csv.Error as problem:
         raise ReliaError(f"not a table: {problem}", Location(source, first + reader.line_num)) from None
-    if source.text.count('"') % 2 and reader.line_num > len(sheet.lines) and _swallows_rows(body, separator):
-        line = first + 1 + next((index for index, text in enumerate(body) if text.count('"') % 2), 0)
-        raise ReliaError("a quotation mark is not closed", Location(source, line), "Close it or remove it.")
     if not sheet.lines:
         raise ReliaError("no rows below the header", sheet.header())
     return cells
-
-
-def _swallows_rows(body: list[str], separator: str) -> bool:
-    try:
-        for _ in csv.reader(body, delimiter=separator, skipinitialspace=True, strict=True):
-            pass
-    except csv.Error:
-        return True
-    return False

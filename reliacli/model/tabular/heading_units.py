@@ -9,8 +9,9 @@ from typing import NamedTuple
 from reliacli.model.expressions import time_units
 
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+def names(text: str) -> frozenset[str]:
+    """A vocabulary, written as a list with commas."""
+    return frozenset(text.split(", "))
 
 
 TIME_WORDS = {spelling: unit for spelling, unit in time_units.SPELLINGS.items() if unit in time_units.SECONDS} | {
@@ -24,9 +25,10 @@ TIME_WORDS = {spelling: unit for spelling, unit in time_units.SPELLINGS.items() 
     for spelling in spellings.split()
 }
 # Measures of a life that no factor turns into time.
-USAGE_WORDS = _words(
-    "km kms kilometers kilometres mi mile miles mileage distance odometer cycle cycles kcycles kilocycles megacycles "
-    "rev revs revolutions demands operations actuations starts landings flights rounds shots copies pages"
+USAGE_WORDS = names(
+    "km, kms, kilometers, kilometres, mi, mile, miles, mileage, distance, odometer, cycle, cycles, kcycles, "
+    "kilocycles, megacycles, rev, revs, revolutions, demands, operations, actuations, starts, landings, flights, "
+    "rounds, shots, copies, pages"
 )
 MULTIPLES = {
     "%": "0.01",
@@ -57,12 +59,17 @@ ABBREVIATIONS = {
     "per": "/",
 }
 # Words that may stand beside a unit and leave it as it is.
-FILLERS = _words(
-    "x in of to the failure failures events repairs transitions operating operation running run service flight engine "
-    "calendar elapsed observed measured estimated total approx time unit units step constant"
+FILLERS = names(
+    "x, in, of, to, the, failure, failures, events, repairs, transitions, operating, operation, running, run, service, "
+    "flight, engine, calendar, elapsed, observed, measured, estimated, total, approx, time, unit, units, step, constant"
 )
 RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 TOKEN = re.compile(r"[0-9]{1,12}(?:\.[0-9]{1,12})?(?:e[-+]?[0-9]{1,2})?|[^\W\d]+|[^\s.,*×·()'-]")
+# A multiple with two readings: 1,5 and 2,500; 1.000; .5; 1-2; and 106, which is 10⁶ copied from a page.
+UNCLEAR_MULTIPLE = re.compile(r"[0-9][-,' ]+(?!1e)[0-9]|\.000(?![0-9])|(?<!\w)[.,][0-9]|(?<![0-9.])10[369](?![0-9.])")
+# Brackets without any of this, as in 'rate (λ)', hold a remark rather than a unit.
+SIGN_OF_UNIT = re.compile(r"[/^%⁻‰]|-[0-9]|\b(per|pro|par|por|each|every|10+)\b|[0-9]e")
+IN_PERCENT = re.compile(r"%|\bper ?cent|\bpct\b", re.IGNORECASE)
 
 
 class Unit(NamedTuple):
@@ -88,29 +95,33 @@ class Unit(NamedTuple):
 
 
 PLAIN = Unit(Decimal(1), "", 0)
+HOURS = Unit(Decimal(1), "h", 1)
 
 
-def _tokens(text: str) -> list[str]:
+def _in_one_spelling(text: str) -> str:
+    """With powers of ten as 1e6, 'h-1' as '/ h', and thousands not grouped."""
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda raised: "^" + raised[0].translate(RAISED), text.casefold())
     text = re.sub(r"(?<![0-9])10(?:(?:\^|\*\*)\+?|(?=-[0-9]))(-?[0-9]+)", r"1e\1", text)
     text = re.sub(r"(?<![0-9.])\b(?=e[-+]?[0-9])", "1", text)
     text = re.sub(r"([^\W\d]+)(?<![0-9]e)\^?-1\b", r"/ \1", text)
-    text = re.sub(r"(?<=[1-9])[, ](?=000)|(?<=000)[, ](?=000)", "", text)
-    text = re.sub(r"(?<![0-9])'?000s?\b|\b1000s\b", "1000", text)
-    return [piece for token in TOKEN.findall(text) for piece in ABBREVIATIONS.get(token, token).split()]
+    text = re.sub(r"(?<=[0-9])[, '](?=000)", "", text)
+    return re.sub(r"(?<![0-9])(?<![0-9]\.)'?000s?\b|\b1000s\b", "1000", text)
 
 
 def read_unit(text: str) -> Unit | None:
     """None unless every word is understood."""
+    spelt = _in_one_spelling(text)
+    if UNCLEAR_MULTIPLE.search(spelt) or text == "A":  # a sample, or amperes; a year is a small 'a'
+        return None
+    tokens = [piece for token in TOKEN.findall(spelt) for piece in ABBREVIATIONS.get(token, token).split()]
     factor, base, power = PLAIN
     side = 1  # -1 below the stroke
-    for token in _tokens(text):
+    for token in tokens:
         if token == "/" and side == 1:
             side = -1
         elif token in MULTIPLES or token[0] in "0123456789":
             multiple = Decimal(MULTIPLES.get(token, token))
-            # '24 h' is a multiple; 'h 24' is a label, and '1.000 h' could be either 1 or 1000.
-            if not multiple or (base and multiple.log10() % 1) or token.endswith(".000"):
+            if not multiple or (base and multiple.log10() % 1):  # '24 h' is a multiple, and 'h 24' a label
                 return None
             factor *= multiple**side
         elif (token in TIME_WORDS or token in USAGE_WORDS) and not base:
@@ -119,3 +130,9 @@ def read_unit(text: str) -> Unit | None:
         elif token not in FILLERS:
             return None
     return Unit(factor, base, power)
+
+
+def may_be_unit(written: str) -> bool:
+    """Of text that `read_unit` does not understand."""
+    words = set(written.casefold().split()) - {"a"}
+    return bool(SIGN_OF_UNIT.search(written.casefold()) or words & (TIME_WORDS.keys() | ABBREVIATIONS.keys()))

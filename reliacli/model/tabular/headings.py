@@ -21,6 +21,9 @@ UNIT_WORDS = {*TIME_WORDS, *USAGE_WORDS, *ABBREVIATIONS, *MULTIPLES} - {"a", "k"
 FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type ASCII
 # Brackets that say whose times these are, or give their symbol: 'pump A', 'P-101', 'TTF'.
 LABEL = re.compile(r"[^\W\d]{2,} (?:[A-Z]|[0-9]+)|[A-Z]+-[0-9]+[A-Z]?|(?i:t|tt[fr]|tbf)")
+NUMBERING = re.compile(r"(?!10*$)[0-9]+")  # a footnote, a year or a sample; only a power of ten is a multiple
+NUMBERED = re.compile(r"(?!1 |100+ )[0-9]+ [^\W\d]+")  # in 'pump 2 hours' the 2 may be the pump's
+LEAST_BARE_MULTIPLE = 100  # 'x2' without a unit is a name, as 'x1' is
 DATING = ("last", "this", "next", "first", "model", "calendar", "the")  # 'last year' gives no unit
 
 
@@ -50,7 +53,8 @@ def _trailing_unit(words: list[str]) -> int | None:
         unit = read_unit(" ".join(tail)) if opens else None
         if unit is None or (start and words[start - 1] in DATING):
             continue
-        if unit.base or tail[-1] in MULTIPLES.keys() - {"k"} or (tail[0][0] == "x" and unit.factor >= 100):
+        is_multiple = tail[-1] in MULTIPLES.keys() - {"k"} or (tail[0][0] == "x" and unit.factor >= LEAST_BARE_MULTIPLE)
+        if unit.base or is_multiple:
             return start
     return None
 
@@ -73,7 +77,7 @@ def _unit_in_name(name: str) -> tuple[str, str]:
 
 def _is_label(text: str) -> bool:
     has_unit = read_unit(text) is not None or not UNIT_WORDS.isdisjoint(text.casefold().split())
-    return bool(LABEL.fullmatch(text)) and not has_unit
+    return bool(NUMBERING.fullmatch(text) or (LABEL.fullmatch(text) and not has_unit))
 
 
 def read_heading(text: str) -> Heading:
@@ -82,6 +86,8 @@ def read_heading(text: str) -> Heading:
     name = _plain(BRACKETS.sub(" ", short))
     stem, in_name = _unit_in_name(name)
     bracketed = brackets[1] if brackets and not _is_label(brackets[1]) else ""
+    if not bracketed and NUMBERED.fullmatch(in_name):
+        return Heading(text, name, stem, None, in_name)
     if not bracketed or not in_name:
         written = bracketed or in_name
         return Heading(text, name, stem, read_unit(written) if written else PLAIN, written)
@@ -92,8 +98,3 @@ def read_heading(text: str) -> Heading:
     if unit is None and not re.search("[0-9]", bracketed):  # 'hours (new seal)'
         written = in_name
     return Heading(text, name, stem, read_unit(written), written)
-
-
-def names(text: str) -> frozenset[str]:
-    """A vocabulary, written as a list with commas."""
-    return frozenset(text.split(", "))

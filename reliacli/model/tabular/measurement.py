@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from reliacli.errors import ReliaError
-from reliacli.model.tabular.heading_units import PLAIN, Unit, read_unit
-from reliacli.model.tabular.headings import names
+from reliacli.model.tabular.heading_units import PLAIN, Unit, names, read_unit
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 
 UNIT_HEADINGS = names("unit, units, uom, per, dimension")

@@ -22,6 +22,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 SAMPLED = 200  # cells that tell whether a column is one of numbers
 LARGEST = 1e100  # sums and squares of times stay finite
 MOST_UNITS = 1e15  # whole numbers are exact in a double up to about here
+NO_DOUBT = "Write it without doubt, as in 1200 or 1,2000."  # the remedy where no option names the decimal mark
 
 
 def decimal_mark(word: str | None) -> str:

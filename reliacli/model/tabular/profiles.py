@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from itertools import accumulate
 from pathlib import Path
 
 from reliacli.errors import Location, ReliaError, suggest
+from reliacli.floats import LATEST_TIME, NEAR_UNDERFLOW
 from reliacli.model.expressions import time_units
-from reliacli.model.tabular.delimited import Expected
-from reliacli.model.tabular.heading_units import PLAIN, Unit
-from reliacli.model.tabular.headings import Heading, names
-from reliacli.model.tabular.numerals import Numerals, is_number
+from reliacli.model.tabular.delimited import PADDING, Expected, may_be_value
+from reliacli.model.tabular.heading_units import HOURS, PLAIN, Unit, names, read_unit
+from reliacli.model.tabular.headings import Heading
+from reliacli.model.tabular.measurement import find_unit_column
+from reliacli.model.tabular.numerals import NO_DOUBT, Numerals, is_number, is_numeric
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 from reliacli.model.tabular.table_files import read_table
-from reliacli.model.tabular.transitions import SAY_DECIMAL
+from reliacli.model.tabular.vocabulary import IF_NO_BEARING, REMARKS
 
 TIME_HEADINGS = {
     "start": names("start, from, begin, start time, starting, beginning, hour beginning, since"),
@@ -25,11 +28,14 @@ TIME_HEADINGS = {
     "time": names("t, time, at, elapsed, elapsed time"),
 }
 ROUNDED_TIME = Fraction(1, 10**9)  # relative: times that a spreadsheet has rounded are the same within this
-EXAMPLE = "Write its unit as in 'time (h)'."
+DATE_WORDS = names("date, datetime, timestamp")
+# What is a rate or a time whatever its unit is, as a load or a flow is not.
+RATE_OR_TIME = re.compile(r"^rate$|\b(failures?|repair|hazard|lambda|mu|mt[tb][fr])\b|[λμ]")
+PER = re.compile(r"/|\bper\b")
 
 
 def _role(heading: Heading) -> str:
-    if is_number(heading.text):
+    if is_number(heading.text) or may_be_value(heading.text):
         return ""
     for role, known in TIME_HEADINGS.items():
         if heading.name in known or heading.stem in known:
@@ -49,6 +55,51 @@ def _shown(time: Fraction) -> str:
     return f"{float(time):.12g}"
 
 
+def _decimal(cell: str) -> Decimal | None:
+    try:
+        return Decimal(cell) if is_number(cell) else None
+    except InvalidOperation:
+        return None
+
+
+def _is_written_out(heading: Heading) -> bool:
+    """Whether its unit can be nothing else. A 'daily peak' is no rate, and 'degree days' are no time."""
+    return heading.text.rstrip()[-1:] in ")]}" or not heading.words.isdisjoint({"rate", "per", "in", "/"})
+
+
+def _may_be_rate_or_time(heading: Heading) -> bool:
+    """Of a heading whose unit is not known: 'per shift' may be a rate's, and 'm/s' is not."""
+    above, *below = PER.split(heading.unit_text.casefold())
+    numerator = read_unit(above) if below else None
+    return bool(RATE_OR_TIME.search(heading.name) or (numerator and not numerator.base))
+
+
+def _unit_of_values(sheet: Sheet, column: Column, time_unit: str) -> Unit:
+    """A time, a rate or a multiple. Any other unit, such as MW, is a label."""
+    heading = column.heading
+    unit = heading.unit
+    unapplied = f"'{heading.unit_text}' in the heading {column} is not applied to the values"
+    if heading.unit_text == "K":  # kelvin
+        return PLAIN
+    if unit is None:
+        if _may_be_rate_or_time(heading):
+            sheet.warn(f"{unapplied}: it is not a known unit. Write one such as (1/yr), or none for the model's own")
+        return PLAIN
+    if unit.base and not unit.is_time:
+        if unit.power < 0 or RATE_OR_TIME.search(heading.name):
+            sheet.warn(
+                f"{column} is in terms of {unit.base}, so each '{time_unit}' of this model means that, unless the "
+                "model converts it. If that is meant, take it out of the heading"
+            )
+        return PLAIN._replace(factor=unit.factor) if _is_written_out(heading) else PLAIN
+    if _is_written_out(heading):
+        return unit
+    is_spacing = heading.unit_text.endswith(("ly", "annual")) and not RATE_OR_TIME.search(heading.name)
+    if not is_spacing and (unit.factor != 1 or unit.base not in ("", time_unit)):
+        sheet.warn(f"{unapplied}. If it is their unit, put it in brackets; if not, take it out")
+    return PLAIN
+
+
 @dataclass
 class ProfileTable:
     """Times that it is given or gives are in the model's `time_unit`."""
@@ -57,45 +108,45 @@ class ProfileTable:
     measured: Column
     timing: dict[str, Column]  # by their roles
     time_unit: str
+    unit: Unit  # of the values
 
     def _numbers(self, column: Column) -> list[Decimal]:
-        numerals = Numerals(self.sheet, [self.measured, *self.timing.values()], "", SAY_DECIMAL)
+        numerals = Numerals(self.sheet, [self.measured, *self.timing.values()], "", NO_DOUBT)
         cells = numerals.with_decimal_points(column)
+        numbers = []
         for row, cell in enumerate(cells):
             if cell.casefold() in MISSING:
                 message = f"the profile has a gap: nothing is under {column}"
                 raise ReliaError(message, self.sheet.locate(row), "Give every step its value and its time.")
-            if not is_number(cell) or not Decimal(cell).is_finite():
+            if (number := _decimal(cell)) is None:
                 remedy = "Write plain numbers, with any unit in the heading. Times count from 0."
                 raise ReliaError(f"'{cell}' in {column} is not a number", self.sheet.locate(row, cell), remedy)
-        return list(map(Decimal, cells))
+            numbers.append(number)
+        return numbers
 
     def values(self) -> tuple[Decimal, ...]:
         return tuple(self._numbers(self.measured))
 
-    @property
-    def unit(self) -> Unit:
-        """Of the values, if it is a time, a rate or a multiple. A 'daily peak' is no rate, and MW are plain."""
-        heading = self.measured.heading
-        is_written_out = heading.text.rstrip()[-1:] in ")]}" or not heading.words.isdisjoint({"rate", "per", "in", "/"})
-        if heading.unit is None or not is_written_out:
-            return PLAIN
-        return heading.unit if heading.unit.is_time else PLAIN._replace(factor=heading.unit.factor)
+    def _scale(self, column: Column) -> Fraction:
+        """What a 1 in a column of times amounts to."""
+        unit = column.heading.unit
+        if unit == PLAIN and column.name.startswith("hour "):
+            unit = HOURS
+        if unit is None or (unit.base and not unit.is_duration):
+            remedy = "Write its unit as in 'time (h)'."
+            raise ReliaError(f"the unit of {column} is not one of time", self.sheet.header(column), remedy)
+        seconds = time_units.SECONDS
+        return Fraction(unit.factor) * Fraction(seconds[unit.base or self.time_unit], seconds[self.time_unit])
 
     def _times(self, role: str) -> list[Fraction]:
         column = self.timing[role]
-        unit = column.heading.unit
-        if column.name.startswith("hour "):
-            unit = Unit(Decimal(1), "h", 1)
-        if unit is None or (unit.base and not unit.is_duration):
-            raise ReliaError(f"the unit of {column} is not one of time", self.sheet.header(column), EXAMPLE)
-        seconds = time_units.SECONDS
-        scale = (
-            Fraction(unit.factor) * Fraction(seconds[unit.base or self.time_unit]) / Fraction(seconds[self.time_unit])
-        )
-        times = [Fraction(number) * scale for number in self._numbers(column)]
-        for row in range(1, len(times)) if role != "length" else ():
-            if times[row] <= times[row - 1]:
+        scale = self._scale(column)
+        times: list[Fraction] = []
+        for row, number in enumerate(self._numbers(column)):
+            if number and not NEAR_UNDERFLOW < abs(float(number)) < LATEST_TIME:
+                raise self._fault(role, row, f"the time {column.cells[row]} is out of range", "Correct it.")
+            times.append(Fraction(number) * scale)
+            if role != "length" and row and times[row] <= times[row - 1]:
                 message = f"the times are out of order: {column.cells[row]} follows {column.cells[row - 1]}"
                 raise self._fault(role, row, message, "Each time must be later than the one above it.")
         return times
@@ -158,14 +209,24 @@ class ProfileTable:
             raise self._fault(role, rows - 1, message, "Add the steps that are missing, or leave out 'period'.")
         return tuple(ends)
 
-    def _evenly(self, step: Fraction | None, period: Fraction | None, named_at: Location) -> tuple[Fraction, ...]:
+    def _check_no_line_is_empty(self) -> None:
+        """Without times, a value that is left out moves all the later ones. pandas writes it as ""."""
         sheet = self.sheet
-        rows = len(self.measured.cells)
-        lines = sheet.source.text.split("\n")
-        for line in sorted(set(range(sheet.lines[0], sheet.lines[-1])).difference(sheet.lines)):
-            if not lines[line - 1].lstrip().startswith("#"):
+        rows = set(sheet.lines)
+        below_header = sheet.source.text.split("\n")[sheet.header_line :]
+        for line, text in enumerate(below_header, sheet.header_line + 1):
+            if line in rows or text.strip(PADDING):
+                continue
+            if sheet.lines[0] < line < sheet.lines[-1] or text.strip() == '""':
                 remedy = "Give every step its value, or remove the line."
                 raise ReliaError("the profile has a gap: this line has no value", Location(sheet.source, line), remedy)
+            if line < sheet.lines[0]:
+                sheet.warn(f"line {line} is empty and is not read as a step. Give it its value, or remove it")
+
+    def _evenly(self, step: Fraction | None, period: Fraction | None, named_at: Location) -> tuple[Fraction, ...]:
+        self._check_no_line_is_empty()
+        sheet = self.sheet
+        rows = len(self.measured.cells)
         length = step or (period and period / rows)
         if not length:
             remedy = "Say how long each value holds, as in 'step: 1 h', or give the table a column 'time'."
@@ -183,28 +244,53 @@ def _measured(sheet: Sheet, columns: list[Column], wanted: str, named_at: Locati
         if not columns:
             message = f"{sheet.source.name} has no column '{wanted}'"
             raise ReliaError(message, named_at, suggest(wanted, headings, "columns"))
+    columns = [column for column in columns if not column.heading.words & REMARKS] or columns
     if not columns:
         raise ReliaError("the profile has no column of values", sheet.header(), "Add one, such as 'load'.")
     if len(columns) > 1:
-        remedy = f"Head the times 'time', or pick the values in the model, as in 'column: {headings[-1]}'."
+        likeliest = next(filter(is_numeric, reversed(columns)), columns[-1])
+        remedy = f"Head the times 'time', or pick the values in the model, as in 'column: {likeliest.heading.text}'."
         raise ReliaError(f"both {columns[0]} and {columns[1]} may be the values", sheet.header(columns[1]), remedy)
     return columns[0]
 
 
-def read_profile(path: Path, column: str, named_at: Location, time_unit: str) -> ProfileTable:
-    """`column` is the heading of the values, if the model has named it."""
-    sheet = read_table(path, EXPECTED, named_at)
-    if not sheet.lines:
-        raise ReliaError("the profile has no rows", sheet.header(), "Give it a row for each step.")
-    columns = [x for x in sheet.columns if x.heading.text or not x.numbers_the_rows]
+def _timing(sheet: Sheet, columns: list[Column], wanted: str) -> dict[str, Column]:
+    """The columns of times, by their roles. A lone column holds the values, whatever it is called."""
     timing: dict[str, Column] = {}
-    for each in columns if len(columns) > 1 else ():
-        role = _role(each.heading)
-        if role in TIME_HEADINGS and column != each.heading.text and timing.setdefault(role, each) is not each:
-            raise ReliaError(f"both {timing[role]} and {each} give the times", sheet.header(each), "Keep one of them.")
+    for column in columns if len(columns) > 1 else ():
+        role = _role(column.heading)
+        if role not in TIME_HEADINGS or column.heading.text == wanted:
+            continue
+        if role in timing:
+            message = f"both {timing[role]} and {column} give the times"
+            raise ReliaError(message, sheet.header(column), "Keep one of them.")
+        timing[role] = column
     if timing.keys() >= {"start", "end", "time"}:
-        raise ReliaError(
-            "the steps have a start and an end already", sheet.header(timing["time"]), "Remove this column."
-        )
-    measured = _measured(sheet, [x for x in columns if x not in timing.values()], column, named_at)
-    return ProfileTable(sheet, measured, timing, time_unit)
+        message = "the steps have a start and an end already"
+        raise ReliaError(message, sheet.header(timing["time"]), "Remove this column.")
+    return timing
+
+
+def _account_for(sheet: Sheet, unused: list[Column], has_times: bool, time_unit: str) -> None:
+    """Other values may stand beside those that are picked. Units and dates would be about these too."""
+    unused = [column for column in unused if not column.heading.words & REMARKS]
+    if units := find_unit_column(sheet, unused):
+        written = [read_unit(cell) for cell in units.filled]
+        if not all(unit and unit.base == time_unit and unit.factor == 1 for unit in written):
+            remedy = f"Put each unit in its heading, as in 'rate (1/yr)', and remove the column. {IF_NO_BEARING}"
+            raise ReliaError(f"a profile takes no column of units, such as {units}", sheet.header(units), remedy)
+    for column in unused:
+        if column.heading.words & DATE_WORDS and not has_times:
+            sheet.warn(f"the column {column} is not used: the rows are steps with no gap between. {IF_NO_BEARING}")
+
+
+def read_profile(path: Path, wanted: str, named_at: Location, time_unit: str) -> ProfileTable:
+    """`wanted` is the heading of the values, if the model has named it."""
+    sheet = read_table(path, EXPECTED, named_at)
+    columns = [column for column in sheet.columns if column.heading.text or not column.numbers_the_rows]
+    timing = _timing(sheet, columns, wanted)
+    others = [column for column in columns if column not in timing.values()]
+    measured = _measured(sheet, others, wanted, named_at)
+    others.remove(measured)
+    _account_for(sheet, others, bool(timing), time_unit)
+    return ProfileTable(sheet, measured, timing, time_unit, _unit_of_values(sheet, measured, time_unit))

@@ -9,7 +9,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import ReliaError, suggest
-from reliacli.model.tabular.headings import names
+from reliacli.model.tabular.heading_units import names
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 
 
@@ -26,8 +26,9 @@ SURVIVOR_WORDS = names(
     "survivor, running, still running, still working, unfailed, not failed, no failure, runout, run out, alive, "
     "in service, in use"
 )
+FAILED_SPELLINGS = names("failed, failure, fail, f")
 WORDS = {
-    **dict.fromkeys(names("failed, failure, fail, f, dead, died, death, broken, exact, uncensored"), Outcome.FAILED),
+    **dict.fromkeys(FAILED_SPELLINGS | names("dead, died, death, broken, exact, uncensored"), Outcome.FAILED),
     **dict.fromkeys(SURVIVOR_WORDS | names("s, c, right, rc, ok, working, operating"), Outcome.SURVIVED),
     **dict.fromkeys(names("pass, passed"), Outcome.SURVIVED),
     **dict.fromkeys(names("left, left censored, leftcensored, l censored, lc"), Outcome.FAILED_BEFORE),
@@ -116,6 +117,27 @@ def _by_cell(column: Column, meanings: dict[str, Outcome]) -> Array:
     return np.fromiter(map(meanings.__getitem__, column.cells), np.int8, len(column.cells))
 
 
+def _sense(cell: str) -> str:
+    """The same for 1, 01 and 1.0, and for F and failed."""
+    if whole := re.fullmatch(r"0*([0-9]+)(?:[.,]0+)?", cell):
+        return whole[1]
+    return "failed" if _word(cell) in FAILED_SPELLINGS else _word(cell)
+
+
+def _warn_of_other_spellings(sheet: Sheet, column: Column, listed: set[str], meanings: dict[str, Outcome]) -> None:
+    """Of cells that the user has not listed, and that may not be read as meant."""
+    senses = {_sense(value): value for value in sorted(listed)}
+    for cell, meaning in meanings.items():
+        if cell.casefold() in listed:
+            continue
+        if _sense(cell) in senses:
+            message = f"'{cell}' in {column} is read as a survivor. If it means '{senses[_sense(cell)]}', list it too"
+            sheet.warn(message, column.cells.index(cell), column)
+        elif meaning == Outcome.FAILED_BEFORE and _word(cell) == "left":
+            message = f"'{cell}' in {column} is read as left-censored, a failure. For a survivor, write 'censored'"
+            sheet.warn(message, column.cells.index(cell), column)
+
+
 def stated(sheet: Sheet, column: Column, failing: str) -> Array:
     """The outcomes when the user has listed the cells that mean a failure."""
     values = {value.strip().casefold() for value in failing.split(",")}
@@ -130,17 +152,21 @@ def stated(sheet: Sheet, column: Column, failing: str) -> Array:
             meanings[cell] = known
         else:
             meanings[cell] = Outcome.FAILED if cell.casefold() in values else Outcome.SURVIVED
+    _warn_of_other_spellings(sheet, column, values, meanings)
     if blank := (column.values & MISSING) - values:
         sheet.warn(f"a row with nothing in {column} is read as a survivor", column.first_row(blank))
     return _by_cell(column, meanings)
 
 
+def _outcome_of_mode(word: str) -> Outcome:
+    """A mode may be called 'left' or 's', but not 'left censored'."""
+    return WORDS[word] if word in SURVIVOR_WORDS or (word in WORDS and "censored" in word) else Outcome.FAILED
+
+
 def _modes(sheet: Sheet, column: Column) -> Array:
     if column.values & MISSING or words_of(column) & NO_MODE:
         raise ReliaError(f"which rows of {column} are failures is not clear", sheet.header(column), question(column))
-    meanings = {
-        cell: Outcome.SURVIVED if _word(cell) in SURVIVOR_WORDS else Outcome.FAILED for cell in set(column.cells)
-    }
+    meanings = {cell: _outcome_of_mode(_word(cell)) for cell in set(column.cells)}
     modes = ", ".join(sorted(cell for cell, meaning in meanings.items() if meaning == Outcome.FAILED))
     sheet.warn(f"{column} gives the status, with these as failures: {modes}. For only some, use {how_to_say(column)}")
     return _by_cell(column, meanings)
@@ -182,13 +208,15 @@ def outcomes(sheet: Sheet, column: Column) -> Array:
     return _by_cell(column, meanings)
 
 
-def check_agreement(sheet: Sheet, column: Column, found: Array, other: Column) -> None:
-    """A second column that tells the status must tell the same."""
+def reconciled(sheet: Sheet, column: Column, found: Array, other: Column) -> Array:
+    """A second column that tells the status must tell the same, though it may add that a failure is left-censored."""
     survived = found == Outcome.SURVIVED
     if names_survivors(other):
         differs = ~survived & np.array([_word(cell) in SURVIVOR_WORDS for cell in other.cells])
     elif _flags(sheet, other) or words_of(other) <= WORDS.keys():
-        differs = survived != (outcomes(sheet, other) == Outcome.SURVIVED)
+        told = outcomes(sheet, other)
+        differs = survived != (told == Outcome.SURVIVED)
+        found = np.where(told == Outcome.FAILED_BEFORE, told, found)
     else:  # codes of either sign agree if each goes with one outcome
         first: dict[str, bool] = {}
         differs = np.array([first.setdefault(cell, flag) != flag for cell, flag in zip(other.cells, survived)])
@@ -196,3 +224,4 @@ def check_agreement(sheet: Sheet, column: Column, found: Array, other: Column) -
         row = int(np.argmax(differs))
         message = f"both {column} and {other} give the status, and they differ in row {sheet.lines[row]}"
         raise ReliaError(message, sheet.locate(row), f"Correct the row, or choose one: {how_to_say(column)}.")
+    return found

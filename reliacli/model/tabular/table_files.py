@@ -76,12 +76,6 @@ def open_table(
     return TableFile(text.as_text(data, name, named_at))
 
 
-def read_table(
-    path: str | Path,
-    expected: Expected,
-    named_at: Location | None = None,
-    limit: int = limits.DATA_BYTES,
-    decimal: str = "",
-) -> Sheet:
+def read_table(path: str | Path, expected: Expected, named_at: Location | None = None) -> Sheet:
     """Columns under headings."""
-    return open_table(path, partial(could_hold, expected=expected), named_at, limit).sheet(expected, decimal)
+    return open_table(path, partial(could_hold, expected=expected), named_at).sheet(expected)

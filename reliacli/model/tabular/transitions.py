@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from reliacli.errors import Location, ReliaError
 from reliacli.model.tabular.delimited import Expected, no_header
-from reliacli.model.tabular.heading_units import ABBREVIATIONS, PLAIN, TIME_WORDS, Unit
-from reliacli.model.tabular.headings import Heading, names
+from reliacli.model.tabular.heading_units import PLAIN, Unit, may_be_unit, names
+from reliacli.model.tabular.headings import Heading
 from reliacli.model.tabular.measurement import find_unit_column, units_by_cell
-from reliacli.model.tabular.numerals import Numerals, is_numeric
+from reliacli.model.tabular.numerals import NO_DOUBT, Numerals, is_numeric
 from reliacli.model.tabular.sheet import Column, Sheet
 from reliacli.model.tabular.status import NO, YES
 from reliacli.model.tabular.table_files import TableFile
@@ -33,9 +33,6 @@ PROVENANCE = names("error, uncertainty, page, table, source, reference, ref, fai
 PLAIN_FACTORS = names("probability, prob, factor, multiplier, multiplicity, coverage")  # whatever their cells are
 GUARDS = names("guard, when, condition")
 COMPARISON = re.compile("[<>=]")
-# Brackets without any of this, as in 'rate (λ)', hold a remark rather than a unit.
-SIGN_OF_UNIT = re.compile(r"[/^%⁻‰]|-[0-9]|\b(per|pro|par|por|each|every|10+)\b|[0-9]e")
-SAY_DECIMAL = "Write it without doubt, as in 1200 or 1,2000."
 
 
 class Row(NamedTuple):
@@ -61,11 +58,6 @@ def _column(sheet: Sheet, name: str) -> Column:
     if len(found) > 1:
         raise ReliaError(f"two columns give the {name}", sheet.header(found[1]), "Rename one.")
     return found[0]
-
-
-def may_be_unit(written: str) -> bool:
-    words = set(written.casefold().split()) - {"a"}
-    return bool(SIGN_OF_UNIT.search(written.casefold()) or words & (TIME_WORDS.keys() | ABBREVIATIONS.keys()))
 
 
 def _is_factor(column: Column) -> bool:
@@ -135,7 +127,7 @@ def read_transitions(file: TableFile, warnings: list[str]) -> Iterator[Row]:
         row_units = [meanings[cell] for cell in unit_column.cells]
     for column in others:
         _account_for(sheet, column)
-    cells = Numerals(sheet, [rates], "", SAY_DECIMAL).with_decimal_points(rates)
+    cells = Numerals(sheet, [rates], "", NO_DOUBT).with_decimal_points(rates)
     warnings.extend(sheet.notes)
     for row, (source, target, rate, unit) in enumerate(zip(sources.cells, targets.cells, cells, row_units)):
         where = sheet.locate(row, column=rates)

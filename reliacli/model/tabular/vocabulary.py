@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 
-from reliacli.model.tabular.headings import Heading, names, read_heading
+from reliacli.model.tabular.heading_units import names
+from reliacli.model.tabular.headings import Heading, read_heading
 from reliacli.model.tabular.numerals import is_numeric
 from reliacli.model.tabular.sheet import Column, Sheet
 

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from oracles import close
 
+from reliacli.model.tabular.failure_records.records import read_records
+
 
 def fit(relia, data, *options):
     Path("d.csv").write_text(data.replace("|", "\n") + "\n", encoding="utf-8")
@@ -186,3 +188,56 @@ def test_a_model_takes_no_other_unit_for_hours_in_silence(relia):
     assert mttf(relia, "time (d)|10|20", "unit: h").refused("contradicts")
     assert mttf(relia, "km|10|20", "unit: h").refused("contradicts")
     assert "unit: cycles" in mttf(relia, "cycles,status|10,1|20,0").err
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (">100|2|3", ["d.csv:1", "survivor"]),
+        ("12 h|2|3", ["d.csv:1", "number alone"]),
+        ('time,note|1,"worn|2,b|3,"bent|4,d', ["d.csv:2", "not closed"]),
+        ('time,status|"10|20",F|5,F', ["'10 20'"]),
+    ],
+)
+def test_no_record_is_lost_in_a_title_or_between_quotation_marks(relia, data, words):
+    assert fit(relia, data).refused(*words)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "warning"),
+    [
+        ('time,note|1,worn|2,"|3,"|4,bent', [], "quotation marks join"),
+        ("time,status|1,1|2,1.0|3,0", ["--failed", "status=1"], "'1.0' in 'status' is read as a survivor"),
+        ("time,status|1,died|2,left|3,ok", ["--failed", "status=died"], "read as left-censored"),
+    ],
+)
+def test_a_doubtful_reading_is_reported(relia, data, options, warning):
+    assert warning in fit(relia, data, *options).err
+
+
+@pytest.mark.parametrize(
+    "data",
+    ["time,event,status|2,1,left|1,1,F|3,0,S", "time,mode|2,left censored|1,wear|3,censored"],
+)
+def test_a_left_censored_failure_stays_one(tmp_path, data):
+    (tmp_path / "d.csv").write_text(data.replace("|", "\n"))
+    assert read_records(tmp_path / "d.csv", None, None).sample.lower.tolist() == [0, 1, 3]
+
+
+@pytest.mark.parametrize(
+    ("data", "hours"),
+    [
+        ("time|,5|2,5|3", 2),
+        (",1.5|,2.5", 2),
+        ("hours (2020)|1|3", 2),
+        ("time (2)|1|3", 2),
+        ("time (10,000 h)|1|3", 2e4),
+    ],
+)
+def test_a_mark_beside_a_number_does_not_scale_it(relia, data, hours):
+    assert mttf(relia, data)["mttf"] == close([hours])
+
+
+@pytest.mark.parametrize("heading", ["pump 2 hours", "time (1.000 h)", "time (1,5 h)", "time (106 h)", "time (A)"])
+def test_a_model_asks_for_a_unit_with_two_readings(relia, heading):
+    assert mttf(relia, f'"{heading}"|1|3').refused("not a known unit")

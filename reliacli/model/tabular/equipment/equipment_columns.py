@@ -6,8 +6,8 @@ import re
 from difflib import get_close_matches
 
 from reliacli.errors import ReliaError
-from reliacli.model.tabular.heading_units import read_unit
-from reliacli.model.tabular.headings import Heading, names
+from reliacli.model.tabular.heading_units import names, read_unit
+from reliacli.model.tabular.headings import Heading
 from reliacli.model.tabular.numerals import is_number
 from reliacli.model.tabular.sheet import Column, Sheet
 from reliacli.model.tabular.vocabulary import IF_NO_BEARING, REMARKS, is_row_names

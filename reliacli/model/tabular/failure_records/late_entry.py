@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 
-from reliacli.model.tabular.heading_units import PLAIN
-from reliacli.model.tabular.headings import names
+from reliacli.model.tabular.heading_units import PLAIN, names
 from reliacli.model.tabular.numerals import is_numeric, roughly
 from reliacli.model.tabular.sheet import Column
 from reliacli.model.tabular.vocabulary import is_numbering

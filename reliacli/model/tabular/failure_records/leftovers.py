@@ -11,7 +11,7 @@ from reliacli.model.tabular import status
 from reliacli.model.tabular.failure_records.late_entry import is_entry, is_start
 from reliacli.model.tabular.failure_records.record_columns import Layout, own_status
 from reliacli.model.tabular.failure_records.unused_counts import check_count, check_tally
-from reliacli.model.tabular.headings import names
+from reliacli.model.tabular.heading_units import names
 from reliacli.model.tabular.numerals import is_numeric, is_whole, roughly
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 from reliacli.model.tabular.vocabulary import (

@@ -23,7 +23,7 @@ from reliacli.model.tabular.failure_records.record_columns import Layout, find_l
 from reliacli.model.tabular.failure_records.recurrence import read_systems
 from reliacli.model.tabular.failure_records.summaries import refuse_summaries
 from reliacli.model.tabular.failure_records.unused_counts import refuse_populations
-from reliacli.model.tabular.heading_units import PLAIN, Unit
+from reliacli.model.tabular.heading_units import HOURS, PLAIN, Unit
 from reliacli.model.tabular.headings import Heading
 from reliacli.model.tabular.measurement import units_by_cell
 from reliacli.model.tabular.numerals import Numerals, decimal_mark
@@ -136,7 +136,7 @@ class _Reader:
             return status.stated(self.sheet, first, self.failing)
         found = status.outcomes(self.sheet, first)
         for other in others:
-            status.check_agreement(self.sheet, first, found, other)
+            found = status.reconciled(self.sheet, first, found, other)
         return found
 
     def refuse_rows(self, faulty: Array, fault: str, remedy: str = "Correct the row.") -> None:
@@ -318,9 +318,7 @@ def read_records(
             remedy = "Leave it out, or name a column of times with --column."
             raise ReliaError(f"a log's dates give the times 'up' and 'repair', not '{meaning}'", named_at, remedy)
         sample, histories, are_repairs, summary = dated_log.read_log(sheet, log, told, failing or "", named_at)
-        return Records(
-            sheet.source.name, sample, dated_log.IN_HOURS, "h", sheet.notes, histories, are_repairs, (summary,)
-        )
+        return Records(sheet.source.name, sample, HOURS, "h", sheet.notes, histories, are_repairs, (summary,))
     with dated_log.dates_set_aside(sheet, log, is_chosen=bool(column)):
         return _read_times(sheet, column, mark, named_at, told, failing, meaning)
 

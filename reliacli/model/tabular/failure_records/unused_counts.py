@@ -10,7 +10,7 @@ from reliacli.arrays import Array
 from reliacli.errors import ReliaError
 from reliacli.model.tabular import status
 from reliacli.model.tabular.failure_records.record_columns import Layout
-from reliacli.model.tabular.headings import names
+from reliacli.model.tabular.heading_units import names
 from reliacli.model.tabular.numerals import is_numeric, is_whole, roughly
 from reliacli.model.tabular.sheet import Column, Sheet
 from reliacli.model.tabular.vocabulary import (

@@ -15,10 +15,10 @@ from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, call, in_dependency_order, number
 from reliacli.model.tabular.headings import read_heading
 from reliacli.model.tabular.matrices.square import BLANKS, Square
-from reliacli.model.tabular.numerals import Numerals
+from reliacli.model.tabular.numerals import NO_DOUBT, Numerals
 from reliacli.model.tabular.rates import Rates
 from reliacli.model.tabular.sheet import Column, Sheet
-from reliacli.model.tabular.transitions import SAY_DECIMAL, Row
+from reliacli.model.tabular.transitions import Row
 
 PRINTED = re.compile(r"([-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,3})?) ?(%?)")
 FEWEST_ROUNDED_DIGITS = 3  # a rate written with fewer, such as 0.5, is meant as it stands
@@ -57,7 +57,7 @@ def _filled(square: Square) -> Iterator[tuple[int, int, str]]:
     texts = Column(read_heading(""), [square.rows[row].cells[square.margin + column] for row, column in places])
     lines = [square.rows[row].where.line for row, _ in places]
     sheet = Sheet(square.rows[0].where.source, square.rows[0].where.line, lines, [texts])
-    for (row, column), cell in zip(places, Numerals(sheet, [texts], "", SAY_DECIMAL).with_decimal_points(texts)):
+    for (row, column), cell in zip(places, Numerals(sheet, [texts], "", NO_DOUBT).with_decimal_points(texts)):
         yield row, column, cell
 
 

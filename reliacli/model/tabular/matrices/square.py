@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from reliacli.errors import Location, ReliaError
 from reliacli.model.expressions import syntax, time_units
-from reliacli.model.tabular.heading_units import PLAIN, Unit
+from reliacli.model.tabular.delimited import title_note
+from reliacli.model.tabular.heading_units import PLAIN, Unit, may_be_unit
 from reliacli.model.tabular.headings import read_heading
 from reliacli.model.tabular.matrices.pasted import MatrixRow, usual_width
 from reliacli.model.tabular.numerals import is_number
-from reliacli.model.tabular.transitions import may_be_unit
 
 BLANKS = frozenset(("", "-", "–", "—", "*", ".", "·", "~"))
 TWO_FORMS = (
@@ -58,7 +58,7 @@ def _without_titles(rows: list[MatrixRow], parameters: Collection[str], warnings
         if may_be_unit(title) or COMMON_FACTOR.search(title):
             remedy = "Remove the line. A unit goes in the corner, as in 'state (1/yr)', or in each cell."
             raise ReliaError("the line above the matrix may give a unit or a factor", where, remedy)
-        warnings.append(f"{where.source.name}:{where.line}: read as a title, not as data: {title[:60]}")
+        warnings.append(title_note(where, title))
         rows = rows[1:]
     return rows
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
@@ -11,7 +10,7 @@ from itertools import product
 
 from reliacli.errors import Location, ReliaError, Source, cell_name
 from reliacli.model.expressions import time_units
-from reliacli.model.tabular.heading_units import PLAIN, Unit
+from reliacli.model.tabular.heading_units import HOURS, IN_PERCENT, PLAIN
 from reliacli.model.tabular.headings import read_heading
 from reliacli.model.tabular.numerals import MOST_UNITS, date_for_number
 from reliacli.model.tabular.sheet import Column, Sheet
@@ -19,8 +18,6 @@ from reliacli.model.tabular.vocabulary import REMARKS
 from reliacli.model.tabular.workbooks.worksheet import UNSAVED, Merged, Place, Value, Worksheet
 from reliacli.model.text import normalise
 
-IN_PERCENT = re.compile(r"%|\bper ?cent|\bpct\b", re.IGNORECASE)
-HOURS = Unit(Decimal(1), "h", 1)
 MICROSECOND = timedelta(microseconds=1)
 
 

@@ -24,7 +24,6 @@ from reliacli.model.tabular.failure_records.logs.log_options import MEANINGS, Lo
 from reliacli.model.tabular.failure_records.logs.moments import WRITE_A_DATE, Moments
 from reliacli.model.tabular.failure_records.logs.service import LogRow, fault, periods_of_service
 from reliacli.model.tabular.failure_records.summaries import LABEL
-from reliacli.model.tabular.heading_units import PLAIN
 from reliacli.model.tabular.numerals import is_numeric
 from reliacli.model.tabular.sheet import Column, Sheet
 from reliacli.model.tabular.vocabulary import REPAIR, is_identifier, is_row_names, is_time_like, role
@@ -35,7 +34,6 @@ LOG_HEADER = Expected(lambda heading: event_of(heading) or role(heading), (("fai
 CHOICES = {"dates": (*dates.ORDERS, dates.SERIAL), "times": ("up", "repair", *MEANINGS)}
 HEAD_THE_DATES = "To take the times from dates, head their columns 'installed', 'failed', 'restored' or 'removed'."
 LENGTH_HEADINGS = ("repair time", "down time", "restoration time")  # more often a length than a time of day
-IN_HOURS = PLAIN._replace(base="h", power=1)
 FEWEST_DAYS = 10  # a mean time shorter than this is blurred by dates that have no time of day
 
 

@@ -11,7 +11,8 @@ from reliacli.arrays import Array
 from reliacli.errors import ReliaError
 from reliacli.model.tabular import status
 from reliacli.model.tabular.failure_records.logs.dates import read_clock, read_date, read_day_fraction
-from reliacli.model.tabular.headings import Heading, names
+from reliacli.model.tabular.heading_units import names
+from reliacli.model.tabular.headings import Heading
 from reliacli.model.tabular.numerals import is_numeric, roughly
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 from reliacli.model.tabular.vocabulary import (
