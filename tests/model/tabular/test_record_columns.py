@@ -240,4 +240,4 @@ def test_a_mark_beside_a_number_does_not_scale_it(relia, data, hours):
 
 @pytest.mark.parametrize("heading", ["pump 2 hours", "time (1.000 h)", "time (1,5 h)", "time (106 h)", "time (A)"])
 def test_a_model_asks_for_a_unit_with_two_readings(relia, heading):
-    assert mttf(relia, f'"{heading}"|1|3').refused("not a known unit")
+    assert mttf(relia, f'"{heading}",status|1,F|3,F').refused("not a known unit")
