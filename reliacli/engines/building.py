@@ -265,7 +265,8 @@ class Lowered(Generated):
 
     def _least_size(self) -> tuple[int, int]:
         """Of states and transitions: all units with a constant failure rate can fail in any combination."""
-        system, scope = self.system, self.scope
+        system = self.system
+        scope = self.scope
         free = [
             self.counts[name]
             for name, part in system.components.items()

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from reliacli.model.definition import Conditions
+    from reliacli.model.expressions.tree import Expression
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,12 @@ class StateSet:
     def label(self) -> str:
         """Its key among a chain's labels."""
         return f"p:{self.name}" if self.is_group else self.name
+
+    def expression(self, conditions: Conditions) -> Expression:
+        """That of its label, whether or not it is negated."""
+        if self.is_group:
+            return conditions.groups[self.name]
+        return conditions.down if self.name == DOWN.name else conditions.failed
 
 
 DOWN = StateSet("down")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliacli.accuracy import DIRECT, UNDERFLOW
+from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
 from reliacli.engines.building import Builder
 from reliacli.engines.processes import process_of
@@ -25,7 +25,7 @@ from reliacli.engines.quantity import (
     Subject,
     Time,
 )
-from reliacli.engines.value import Value
+from reliacli.engines.value import HIDDEN_ESTIMATE, Value
 from reliacli.errors import Unsolvable
 from reliacli.floats import LATEST_TIME
 from reliacli.markov import drifting
@@ -81,13 +81,13 @@ class Reading(ABC):
 
     def curves(self, subjects: Sequence[Subject], with_totals: bool) -> dict[Subject, list[Curve]]:
         """Of all the subjects' rewards, from one pass through time."""
-        process, chain, finite = self.process, self.process.chain, ~self.forever
+        finite = ~self.forever
         owned = [(subject, reward) for subject in dict.fromkeys(subjects) for reward in self.rewards(subject)]
         rewards = [reward for _, reward in owned]
-        at = Value.of(np.zeros((chain.batch, len(self.times), len(rewards))))
+        at = Value.of(np.zeros((self.process.chain.batch, len(self.times), len(rewards))))
         total = Value.of(np.zeros(at.value.shape))
         if rewards and finite.any():
-            curves = process.curves(rewards, self.times[finite], with_totals)
+            curves = self.process.curves(rewards, self.times[finite], with_totals)
             self.curve_error = curves.relative_error
             positive = self._surely_positive(rewards, self.times[finite])
             at[:, finite] = Value.of(curves.at, curves.at_error).floored(positive)
@@ -100,7 +100,8 @@ class Reading(ABC):
 
     def _surely_positive(self, rewards: list[Reward], times: Array) -> Array | bool:
         """In a plain continuous chain, whatever can happen has a chance at once."""
-        process, chain = self.process, self.process.chain
+        process = self.process
+        chain = process.chain
         if chain.discrete or chain.events or chain.clocks:
             return False
         possible = process.reward_rates(rewards)[:, np.flatnonzero(process.reached)].max(1) > 0
@@ -131,7 +132,7 @@ class SystemReading(Reading):
             return self._nearby[stretches].long_run.of(reward)
 
         value, error = drifting.average((event.every for event in chain.events), exact)
-        return Value.of(value, np.where(error > DIRECT * value / 10, error, 0.0))
+        return Value.of(value, error).with_error_beyond(HIDDEN_ESTIMATE)
 
     def _settled(self, reward: Reward) -> Process:
         """The process that says how a reward behaves in the long run."""
@@ -154,8 +155,7 @@ class SystemReading(Reading):
                 return total
             return Value.of(self.total_for_ever(reward)).floored(False).where(self.forever, total)
         if kind is Kind.MEAN:
-            started = self.times > 0
-            value = total.scaled(1 / np.where(started, self.times, 1)).where(started, value)
+            value = total.averaged(self.times, value)
         if not self.forever.any():
             return value
         if kind is Kind.AT and not self._settled(reward).has_limit(reward):

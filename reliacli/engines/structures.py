@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from reliacli import limits
-from reliacli.engines.islands.quantities import expression_of
 from reliacli.engines.quantity import StateSet
 from reliacli.model.counts import unit_counts
 from reliacli.model.definition import ComponentSystem, failed_units
@@ -24,7 +23,8 @@ class Structure:
 
     def condition(self, states: StateSet) -> Condition:
         """Its parts are units: a component, and a number there from 0."""
-        expression, readings = expression_of(self.system, states), {}
+        expression = states.expression(self.system.conditions)
+        readings = {}
         for name, count in self.counts.items():
             readings[name] = [Reading((name, index), (ONE, ZERO)) for index in range(count)]
             readings[failed_units(name)] = [Reading((name, index), (ZERO, ONE)) for index in range(count)]

@@ -11,6 +11,10 @@ import numpy as np
 from reliacli.accuracy import DIRECT, ROUNDING, UNDERFLOW
 from reliacli.arrays import Array
 
+TERM_ERROR = 10 * ROUNDING  # relative, of a term of a difference whose method does not state one
+LEAST_DIVISOR = 4  # times its own error: a smaller one leaves no digit in a quotient
+HIDDEN_ESTIMATE = DIRECT / 10  # relative: an error estimate below it is within the promise, even if it is too low
+
 
 @dataclass(frozen=True)
 class Value:
@@ -40,10 +44,19 @@ class Value:
     def scaled(self, factor: Any) -> Value:
         return Value(self.value * factor, self.error * np.abs(factor))
 
+    def averaged(self, times: Array, at_start: Value) -> Value:
+        """A total as its mean up to each time. At 0 that is the rate `at_start`."""
+        started = times > 0
+        return self.scaled(1 / np.where(started, times, 1)).where(started, at_start)
+
+    def with_error_beyond(self, accuracy: float) -> Value:
+        """With its error only where that exceeds a relative accuracy."""
+        return Value(self.value, np.where(self.error > accuracy * np.abs(self.value), self.error, 0.0))
+
     def plus(self, other: Value) -> Value:
         return Value(self.value + other.value, self.error + other.error)
 
-    def minus(self, other: Value, term_error: Any = 10 * ROUNDING, accuracy: float = DIRECT) -> Value:
+    def minus(self, other: Value, term_error: Any = TERM_ERROR, accuracy: float = DIRECT) -> Value:
         """A difference of non-negative values, each with the relative error `term_error` besides its own.
 
         That error shows where the difference cancels so far that it misses the stated relative `accuracy`.
@@ -61,7 +74,8 @@ class Value:
 
     def over(self, other: Value) -> Value:
         with np.errstate(all="ignore"):
-            value = np.where((other.error > 0) & (other.value < 4 * other.error), np.nan, self.value / other.value)
+            is_unknown = (other.error > 0) & (other.value < LEAST_DIVISOR * other.error)
+            value = np.where(is_unknown, np.nan, self.value / other.value)
             error = (self.error + np.abs(value) * other.error) / np.abs(other.value)
         return Value(value, np.where(np.isfinite(error), error, 0.0))
 

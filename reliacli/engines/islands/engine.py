@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from reliacli import accuracy
 from reliacli.engines.islands.assembly import Assembly
+from reliacli.engines.islands.life_quantities import LifeEvaluation
 from reliacli.engines.islands.lives import Lives, life_system
-from reliacli.engines.islands.quantities import LifeEvaluation, SystemEvaluation
-from reliacli.engines.islands.setting import Setting
+from reliacli.engines.islands.quantities import SystemEvaluation
+from reliacli.engines.islands.setting import ONE_SMALL_CHAIN, Setting
 from reliacli.engines.islands.signals import SIGNAL_CELLS
 from reliacli.engines.plan import modest, plan
 from reliacli.engines.protocol import FOREVER, Fact, Problem, Solution
@@ -81,7 +82,7 @@ class IslandEngine:
     def _inner_batch(self) -> int:
         if self.problem.scope.timed or self.problem.dependence:
             return 1  # the steps take the place of the batch
-        return min((self._whole.batch_size(each) for each in self._inner_chains), default=10**9)
+        return min((self._whole.batch_size(each) for each in self._inner_chains), default=self.problem.scope.size)
 
     @cached_property
     def lives(self) -> Lives:
@@ -92,7 +93,8 @@ class IslandEngine:
         """Whether one chain is as quick, and as accurate."""
         from reliacli.markov.drifting import common_period
 
-        system, scope = self.system, self.problem.scope
+        system = self.system
+        scope = self.problem.scope
         if system.has_clocks or system.submodels or self._whole.most_states_of(system) > accuracy.DIRECT_STATES:
             return False
         periods = {
@@ -110,8 +112,9 @@ class IslandEngine:
         if self.problem.scope.timed:
             from reliacli.engines.phased.obstacles import obstacle_to_crossings, obstacle_to_parts
 
-            obstacle = obstacle_to_parts(self.system, self._whole)
-            if obstacle := obstacle or obstacle_to_crossings(self.system, self._whole, self._inner_chains, quantities):
+            if obstacle := obstacle_to_parts(self.system, self._whole):
+                return obstacle
+            if obstacle := obstacle_to_crossings(self.system, self._whole, self._inner_chains, quantities):
                 return obstacle
         if quantities[0].of_life:
             return self._life_objection()
@@ -120,18 +123,18 @@ class IslandEngine:
         if ties and len(islands) == 1:
             return Unsolvable(ties[0] if self.system.of_components() else "its variables are all tied together")
         if ties and self._is_small():
-            return Unsolvable("its one chain is small")
+            return Unsolvable(ONE_SMALL_CHAIN)
         obstacles = (self._whole.obstacle(each, "this system") for each in self._inner_chains)
         return next(filter(None, obstacles), None)
 
     def _life_objection(self) -> Unsolvable | None:
         if any(island.ties for island in self.assembly.islands) and self._is_small():
-            return Unsolvable("its one chain is small")
+            return Unsolvable(ONE_SMALL_CHAIN)
         chains = [group.system for group in self.lives.groups if group.needs_chain]
         if chains and len(chains[0].members) == len(self.system.members):
             return Unsolvable("what fails first depends on all of it together")
         if chains and self._is_small():
-            return Unsolvable("its one chain is small")
+            return Unsolvable(ONE_SMALL_CHAIN)
         purpose = "a first-failure measure of this system"
         return next(filter(None, (self._whole.obstacle(each, purpose, of_life=True) for each in chains)), None)
 
@@ -161,7 +164,8 @@ class IslandEngine:
         yield "coherent", "yes" if condition.is_coherent else "no"
 
     def _batch_size(self, quantities: Sequence[Quantity]) -> int:
-        scope, system = self.problem.scope, self.system
+        system = self.system
+        scope = self.problem.scope
         if scope.timed or self.problem.dependence:
             return 1
         if any(np.ndim(scope.values.get(name, 0)) == 2 for name in names_behind(system.conditions, system.blocks)):
@@ -178,20 +182,21 @@ class IslandEngine:
         first, *others = lives.groups
         is_plain = lives.system.conditions.down is lives.system.conditions.failed
         if is_plain and first.needs_chain and not others and len(first.system.members) < len(self.system.members):
-            (step,) = plan(
-                replace(self.problem, system=first.system, scope=scope), quantities
-            )  # the rest cannot matter
+            all_that_matters = replace(self.problem, system=first.system, scope=scope)
+            (step,) = plan(all_that_matters, quantities)
             return step.values()
         evaluation = LifeEvaluation(lives)
         solution = Solution({quantity: evaluation.value(quantity) for quantity in quantities})
         solution.accuracy = evaluation.accuracy
         if others and HAZARD in quantities and np.isnan(solution.values[HAZARD].value).any():
             with suppress(Unsolvable):  # where nothing survives, the hazards of the groups still add up
-                problems = (modest(replace(self.problem, system=group.system, scope=scope)) for group in lives.groups)
-                hazards = [plan(problem, [HAZARD])[0].values().values[HAZARD] for problem in problems]
-                total = Value(sum(x.value for x in hazards), sum(x.error for x in hazards))  # type: ignore[arg-type]
+                total = self._summed_hazards(lives)
                 solution.values[HAZARD] = total.where(np.isnan(solution.values[HAZARD].value), solution.values[HAZARD])
         return solution
+
+    def _summed_hazards(self, lives: Lives) -> Value:
+        problems = (modest(replace(self.problem, system=group.system, scope=lives.scope)) for group in lives.groups)
+        return reduce(Value.plus, (plan(problem, [HAZARD])[0].values().values[HAZARD] for problem in problems))
 
     def _systems_of(self, scope: Scope, quantities: Sequence[Quantity]) -> Solution:
         evaluation = SystemEvaluation(Assembly(self.system, self._setting(scope, quantities)))

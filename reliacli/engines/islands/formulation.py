@@ -57,7 +57,8 @@ class Restatement:
 
     def lumped(self, island: Hashable) -> Lumped:
         if island not in self._lumped:
-            atoms, local = list(self.parts.atoms[island].values()), self.parts.local
+            atoms = list(self.parts.atoms[island].values())
+            local = self.parts.local
             needed = sorted(names_behind(atoms, local) & local.keys(), key=self._places.__getitem__)
             source = self._sums.get(island) or self._source_of(island)
             pattern = None if needed else source.pattern(atoms)
@@ -97,20 +98,21 @@ class Restatement:
 
     def _convolve(self) -> bool:
         """Returns whether any sum was."""
-        parts, before = self.parts, len(self._sums)
+        parts = self.parts
+        before = len(self._sums)
         joining = {label: block.derive(self._with_sums_named(block.tree)) for label, block in parts.joining.items()}
         expression = parts.expression.derive(self._with_sums_named(parts.expression.tree))
         if len(self._sums) == before:
             return False
-        blocks = (
-            parts.local | {label: atom for atoms in parts.atoms.values() for label, atom in atoms.items()} | joining
-        )
+        atoms = {label: atom for of_island in parts.atoms.values() for label, atom in of_island.items()}
+        blocks = parts.local | atoms | joining
         needed = names_behind([expression], blocks)
         self._separate(expression, {label: block for label, block in blocks.items() if label in needed})
         return True
 
     def _formulation(self) -> tuple[Formulation, dict[str, list[str]]]:
-        parts, readings = self.parts, {}
+        parts = self.parts
+        readings = {}
         for island, atoms in parts.atoms.items():
             for label, values in zip(atoms, self.lumped(island).exact):
                 readings[label] = [Reading(island, tuple(values))]

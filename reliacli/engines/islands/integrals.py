@@ -143,7 +143,8 @@ class Legs:
 
     def _on_shared_cells(self, origins: Sequence[Fraction], lengths: Array) -> Array | None:
         """The sum over legs of many lengths, (batch,). None unless the signal is smooth beyond their ends too."""
-        signal, timing = self.signal, self.signal.timing
+        signal = self.signal
+        timing = signal.timing
         if self.by_time or timing.is_estimated or timing.jumps or len(timing.breakpoints):
             return None
         edges = quadrature.graded(np.array([min(timing.shortest, lengths[-1]), lengths[-1]]))
@@ -190,14 +191,14 @@ class Legs:
         totals = np.zeros((len(stretches), self.signal.batch))
         legs = self.cut(stretches)
         lengths = np.array([length for length, _, _ in legs])
-        shared = None
-        if len(stretches) == 1 and len(np.unique(lengths)) > 1:
-            shared = self._on_shared_cells([origin for _, origin, _ in legs], lengths)
+        may_share = len(stretches) == 1 and len(np.unique(lengths)) > 1
+        shared = self._on_shared_cells([origin for _, origin, _ in legs], lengths) if may_share else None
         if shared is not None:
             totals[0] = shared
-        for batch in self.batches(lengths) if shared is None else ():
-            _, origins, owners = zip(*legs[batch])
-            np.add.at(totals, list(owners), self.cells(origins, lengths[batch])[1].sum(-1).T)
+        else:
+            for batch in self.batches(lengths):
+                _, origins, owners = zip(*legs[batch])
+                np.add.at(totals, list(owners), self.cells(origins, lengths[batch])[1].sum(-1).T)
         if not self.signal.jumps:
             return totals.T
         jumps = ((index, *jump) for index, stretch in enumerate(stretches) for jump in self._jumps(*stretch))
@@ -211,8 +212,8 @@ class Legs:
         late = [time for time in times if time >= start + summation.LISTED_TERMS * period]
         if not late or instants_in(self.distinct, times[-1]) <= LISTED_LEGS + len(times):
             return np.cumsum(self.integrals(list(pairwise([Fraction(0), *times]))), axis=1)
-        early = self.from_zero([*times[: -len(late)], start + summation.LISTED_TERMS * period - period])
         start += (summation.LISTED_TERMS - 1) * period
+        early = self.from_zero([*times[: -len(late)], start])
         return np.concatenate([early[:, :-1], early[:, -1:] + self._by_cycles(start, period, late)], axis=1)
 
     def _by_cycles(self, start: Fraction, period: Fraction, times: Sequence[Fraction]) -> Array:

@@ -5,21 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.engines.islands.assembly import Assembly
-from reliacli.engines.islands.lives import Lives
 from reliacli.engines.islands.signals import Signal
 from reliacli.engines.parts.part import Instants, Part
 from reliacli.engines.protocol import FOREVER
 from reliacli.engines.quantity import (
-    ALIVE,
-    DENSITY,
     DOWN,
-    RELIABILITY,
     Frequency,
     Kind,
     Probability,
@@ -28,26 +23,12 @@ from reliacli.engines.quantity import (
     StateSet,
 )
 from reliacli.engines.value import Value
-from reliacli.errors import Declined, ReliaError, Unsolvable
+from reliacli.errors import Declined, ReliaError
 from reliacli.floats import LATEST_TIME
-from reliacli.model.definition import GeneratedSystem
-from reliacli.model.expressions.tree import Expression, call
-from reliacli.stats import quadrature
-
-CYCLE_RUNG = 1.4  # of the times at which a life in steps may be cut off: every cycle too many is costly
-EXTINCTION_STRIDE = 1024  # each look at a life in steps is costly, so they are few
-NEGLIGIBLE_TAIL = 1e-17  # of the integral of a survival function
+from reliacli.model.expressions.tree import Expression
 
 
-def expression_of(system: GeneratedSystem, states: StateSet) -> Expression:
-    """That of the set, or of its complement if it is negated."""
-    conditions = system.conditions
-    if states.is_group:
-        return conditions.groups[states.name]
-    return conditions.down if states.label == DOWN.label else conditions.failed
-
-
-def _signal(part: Part, subject: Probability | Frequency, batch: int) -> Signal:
+def signal_of(part: Part, subject: Probability | Frequency, batch: int) -> Signal:
     """For a part that has outcome 1 in the states of the subject's label."""
     inside = int(not subject.states.negated)
     if isinstance(subject, Frequency):
@@ -55,7 +36,7 @@ def _signal(part: Part, subject: Probability | Frequency, batch: int) -> Signal:
     return Signal([(part, np.eye(2)[inside])], batch)
 
 
-def _instants_of(signal: Signal, times: Array) -> Instants:
+def instants_of(signal: Signal, times: Array) -> Instants:
     """A calendar needs late times as exact origins."""
     if signal.timing.calendars:
         return Instants(np.zeros(1), [Fraction(time) for time in times.tolist()])
@@ -91,7 +72,7 @@ class Evaluation:
 
         total = self.integral(signal, end, by_time)
         if end[0] >= LATEST_TIME:
-            tail = signal.at(_instants_of(signal, end)) * end ** (2 if by_time else 1)
+            tail = signal.at(instants_of(signal, end)) * end ** (2 if by_time else 1)
             if (~endless & (tail > integrals.tolerance(signal) * total.value)).any():
                 message = f"times beyond {LATEST_TIME:g}, where integrals stop, still add to the result"
                 raise Declined(message, remedy="Ask for measures at a finite --t.")
@@ -107,18 +88,18 @@ class SystemEvaluation(Evaluation):
         self._averages: dict[object, Value] = {}
 
     def part(self, states: StateSet) -> Part:
-        expression = expression_of(self.assembly.system, states)
-        if states.label not in self._parts and self.assembly.is_in_steps([expression]):
-            self._parts[states.label] = self.assembly.condition(expression)
         if states.label not in self._parts:
-            restated = self.assembly.restated(expression)
-            diagram = restated.condition.top.diagram
-            if states.label == DOWN.label and not diagram.layers:
-                self.notes.append(
-                    f"the system is {'never' if diagram.root else 'always'} up, whatever its components do"
-                )
-            self._parts[states.label] = restated.part(restated.condition)
+            self._parts[states.label] = self._condition(states)
         return self._parts[states.label]
+
+    def _condition(self, states: StateSet) -> Part:
+        expression = states.expression(self.assembly.system.conditions)
+        if states.label == DOWN.label and not self.assembly.is_in_steps([expression]):
+            diagram = self.assembly.restated(expression).condition.top.diagram
+            if not diagram.layers:
+                how_often = "never" if diagram.root else "always"
+                self.notes.append(f"the system is {how_often} up, whatever its components do")
+        return self.assembly.condition(expression)
 
     def steady(self, signal: Signal, pointwise: bool = False) -> Value:
         timing = signal.timing
@@ -151,7 +132,8 @@ class SystemEvaluation(Evaluation):
         return self.whole_integral(signal, end, endless)
 
     def over_time(self, kind: Kind, signal: Signal) -> Value:
-        times, forever = self.times, np.isinf(self.times)
+        times = self.times
+        forever = np.isinf(times)
         if kind is Kind.STEADY:
             return self.steady(signal)
         finite = np.where(forever, 0.0, times)
@@ -166,9 +148,7 @@ class SystemEvaluation(Evaluation):
         total = self.integral(signal, finite)
         if kind is Kind.TOTAL:
             return self._total_for_ever(signal).where(forever, total) if forever.any() else total
-        mean = total.scaled(1 / np.where(finite > 0, finite, 1))
-        if (times == 0).any():
-            mean = mean.where(times > 0, self.at(signal, np.zeros(1)))
+        mean = total.averaged(finite, self.at(signal, np.zeros(1)) if (times == 0).any() else total)
         return self.steady(signal).where(forever, mean) if forever.any() else mean
 
     def _net(self, kind: Kind, gains: Signal, losses: Signal | None) -> Value:
@@ -192,102 +172,8 @@ class SystemEvaluation(Evaluation):
     def value(self, quantity: Quantity) -> Value:
         match quantity.subject:
             case Probability(states) | Frequency(states) as subject:
-                return self.over_time(quantity.kind, _signal(self.part(states), subject, self.batch))
+                return self.over_time(quantity.kind, signal_of(self.part(states), subject, self.batch))
             case RewardRate(name):
                 return self._reward(quantity.kind, self.assembly.system.conditions.rewards[name])
             case _:
                 return self.over_time(quantity.kind, Signal([], self.batch, constant=1.0))
-
-
-class LifeEvaluation(Evaluation):
-    """The system up to its first failure."""
-
-    def __init__(self, lives: Lives) -> None:
-        super().__init__(lives)
-        self.lives = lives
-        self._integrals: dict[tuple[Part, bool], Value] = {}
-
-    @cached_property
-    def failure(self) -> Part:
-        return self.lives.part()
-
-    def _ended(self, states: StateSet) -> Part:
-        """Whether the time in some states is over for good."""
-        conditions = self.lives.system.conditions
-        if states == ALIVE or conditions.down is conditions.failed:
-            return self.failure
-        down, failed = conditions.down.tree, conditions.failed.tree
-        surviving_down = self.lives.restatements(conditions.down.derive(call("and", down, call("not", failed))))
-        if not any(each.condition.top.diagram.root for each in surviving_down):
-            return self.failure
-        either = conditions.down.derive(call("or", down, failed))
-        recurs = self.lives.is_in_steps([either]) or self.lives.is_ever_repaired(either)
-        if recurs or not self.lives.needs_no_chain(conditions.failed):
-            remedy = "Ask for mttf, or use `relia simulate`."
-            raise Declined("the time up before a failure does not come apart where down is not failed", remedy=remedy)
-        return self.lives.condition(either)
-
-    def _extinction(self, time: float, latest: float) -> float:
-        """A time by which nothing survives, in strides from an early one."""
-        alive = Signal([(self.failure, np.eye(2)[0])], self.batch)
-        while time < latest and alive.at(Instants(np.array([time]))).any():
-            time *= EXTINCTION_STRIDE
-        return min(time, latest)
-
-    def _end_of(self, survival: Signal) -> Array:
-        """After which it adds nothing to its integral, even weighted by the time."""
-        timing = survival.timing
-        end = min(survival.settling_time(), LATEST_TIME)
-        periods = [float(calendar.period) for calendar in timing.calendars if calendar.is_of_steps]
-        start = min(periods, default=timing.shortest)
-        if periods:
-            end = self._extinction(start, end)
-        if not 0 < start < end:
-            return np.array([end])
-        ladder = quadrature.graded(np.array([min(start, timing.shortest), end]))
-        if periods:
-            ladder = np.union1d(ladder, start * CYCLE_RUNG ** np.arange(np.log(end / start) // np.log(CYCLE_RUNG)))
-        when = _instants_of(survival, ladder)
-        alive = Signal([(self.failure, np.eye(2)[0])], self.batch).at(when)  # which never rises
-        weights = np.diff(ladder**2)
-        beyond = np.cumsum((alive[:, :-1] * weights)[:, ::-1], axis=1)[:, ::-1]
-        before = np.cumsum(survival.at(when)[:, 1:] * weights, axis=1)
-        negligible = (beyond[:, 1:] <= NEGLIGIBLE_TAIL * before[:, :-1]).all(0)
-        return ladder[1:][np.append(negligible, True)][:1]
-
-    def _moment(self, ended: Part, by_time: bool) -> Value:
-        if (ended, by_time) not in self._integrals:
-            survival = Signal([(ended, np.eye(2)[0])], self.batch)
-            endless = self.at(survival, FOREVER).value > 0
-            value = Value.of(np.full((self.batch, 1), np.inf))
-            if not endless.all():
-                value = self.whole_integral(survival, self._end_of(survival), endless, by_time)
-            self._integrals[ended, by_time] = value
-        return self._integrals[ended, by_time]
-
-    def _whole_life(self, kind: Kind, states: StateSet) -> Value:
-        components = self.lives.system.of_components()
-        if components and all(x.unreliability and not x.is_timed for x in components.components.values()):
-            remedy = "Give the components a failure_rate, an mttf or a life."
-            raise Unsolvable("components with a fixed probability have no time to failure", remedy=remedy)
-        ended = self._ended(states)
-        mean = self._moment(ended, by_time=False)
-        if kind is Kind.LIFE_TOTAL:
-            return mean
-        from reliacli.engines.islands import integrals
-
-        endless = np.isinf(mean.value)
-        finite = Value.of(0.0).where(endless, mean)
-        square = Value(finite.value**2, 2 * finite.value * finite.error)
-        return mean.where(
-            endless, self._moment(ended, by_time=True).minus(square, self.accuracy / integrals.INTEGRAL_MARGIN)
-        )
-
-    def value(self, quantity: Quantity) -> Value:
-        subject = quantity.subject
-        assert isinstance(subject, Probability | Frequency)
-        if quantity.is_whole_life:
-            return self._whole_life(quantity.kind, subject.states)
-        if quantity.kind is Kind.HAZARD:
-            return self.value(DENSITY).over(self.value(RELIABILITY))
-        return self.at(_signal(self.failure, subject, self.batch))

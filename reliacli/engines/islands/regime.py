@@ -19,18 +19,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliacli import accuracy
 from reliacli.arrays import Array
 from reliacli.engines.islands.integrals import Legs, instants_in, lead_in, schedules_of
 from reliacli.engines.islands.signals import Signal
 from reliacli.engines.parts.part import Calendar, Instants, Phases
-from reliacli.engines.value import Value
+from reliacli.engines.value import HIDDEN_ESTIMATE, Value
 from reliacli.errors import Declined
 from reliacli.markov import drifting
 from reliacli.markov.drifting import common_period
 from reliacli.stats import quadrature
 
-CYCLE_LEGS = drifting.EXACT_INSTANTS
+CYCLE_LEGS = drifting.EXACT_INSTANTS  # up to which a common period is followed whole
 GRID_LEGS = 200  # in the calendar of one chain; with more, the grids of phases are slower than nearby calendars
 MOST_PHASE_POINTS = 30_000_000  # combinations of the phases of calendars that drift: a minute or so
 RULE_POINTS = 16  # of Gauss, on a cell on which 12 were nearly enough
@@ -64,11 +63,11 @@ class Cluster(NamedTuple):
 
 
 def _clusters(calendars: Sequence[Calendar]) -> list[Cluster]:
+    if Cluster(tuple(calendars)).instants <= CYCLE_LEGS:
+        return [Cluster(tuple(calendars))]
     by_period: dict[Fraction, tuple[Calendar, ...]] = {}
     for calendar in calendars:
         by_period[calendar.period] = (*by_period.get(calendar.period, ()), calendar)
-    if Cluster(tuple(calendars)).instants <= CYCLE_LEGS:
-        return [Cluster(tuple(calendars))]
     clusters = list(map(Cluster, by_period.values()))
     while len(clusters) > 1:
         pairs = combinations(range(len(clusters)), 2)
@@ -151,7 +150,7 @@ def _over_one_cycle(signal: Signal) -> Array:
 
 
 def _with_error(value: Array, error: Array) -> Value:
-    return Value.of(value[:, None], np.where(error > accuracy.DIRECT * value / 10, error, 0.0)[:, None])
+    return Value.of(value, error).with_error_beyond(HIDDEN_ESTIMATE)[:, None]
 
 
 def average(signal: Signal) -> Value:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from reliacli.markov.chain import Chain
     from reliacli.markov.steps.step_chain import StepChain
 
+ONE_SMALL_CHAIN = "its one chain is small"  # why a system is not taken apart
 MOST_STEPPED_STATES = 2000  # of an island in steps, which keeps dense matrices for each set of rates
 
 

@@ -51,9 +51,8 @@ class Lumping:
         cells = self.codes.searchsorted(codes[made]) * chain.size + transitions.source[made]
         if not len(cells):
             return np.zeros((chain.batch, len(self.codes), chain.size))
-        return sum_by(cells, transitions.weight[:, made], len(self.codes) * chain.size).reshape(
-            chain.batch, -1, chain.size
-        )
+        weights = sum_by(cells, transitions.weight[:, made], len(self.codes) * chain.size)
+        return weights.reshape(chain.batch, -1, chain.size)
 
 
 class _Plain:
@@ -144,7 +143,8 @@ class _Periodic(_Plain):
         if phases is None and (when.phases is not None or not when.origins):
             return super().values(when, ranks)
         origins, offsets, index = phases or (when.origins, when.offsets, slice(None))
-        flowing, done = self._flowing(when), None
+        flowing = self._flowing(when)
+        done = None
         if when.jump is not None:
             done = [when.jump.has_happened(rank) for rank in ranks]
             if when.flows and when.jump.rank in ranks:
@@ -168,16 +168,27 @@ class LumpedChain:
         self._nearby: dict[drifting.Stretches, LumpedChain] = {}
 
     @cached_property
-    def pieces(self) -> list[tuple[Array, _Plain]]:
-        parts = [(rows, graph.pruned(part)) for rows, part in self.chain.by_structure()]
-        if not self.chain.events:
-            return [(rows, _Plain(Process(part), self.lumping)) for rows, part in parts]
-        pieces = [_Periodic(part, self.lumping) for _, part in parts]
+    def _structures(self) -> list[tuple[Array, Chain]]:
+        return [(rows, graph.pruned(part)) for rows, part in self.chain.by_structure()]
+
+    @cached_property
+    def _periodic(self) -> list[_Periodic]:
+        """All with one period."""
+        pieces = [_Periodic(part, self.lumping) for _, part in self._structures]
         cycles = math.lcm(*(piece.snapshots.cycles_per_regime() for piece in pieces))
-        if cycles > 1:
-            pieces = [_Periodic(part, self.lumping, cycles) for _, part in parts]
-        self.period: Fraction = pieces[0].snapshots.period
-        return [(rows, piece) for (rows, _), piece in zip(parts, pieces)]
+        return pieces if cycles == 1 else [_Periodic(part, self.lumping, cycles) for _, part in self._structures]
+
+    @property
+    def period(self) -> Fraction:
+        """Of the regime of a chain with events."""
+        return self._periodic[0].snapshots.period
+
+    @cached_property
+    def pieces(self) -> Sequence[_Plain]:
+        """One for each structure in the batch."""
+        if self.chain.events:
+            return self._periodic
+        return [_Plain(Process(part), self.lumping) for _, part in self._structures]
 
     def retimed(self, stretches: drifting.Stretches | None) -> LumpedChain:
         if stretches is None or not self.chain.events:
@@ -192,8 +203,8 @@ class LumpedChain:
     def values(self, when: Instants, ranks: Sequence[Rank]) -> Array:
         """(outcomes and then moves, batch, points)"""
         if self._last is None or self._last[0] is not when or when.jump is not None:
-            found = [piece.values(when, ranks) for _, piece in self.pieces]
-            rows = np.argsort(np.concatenate([rows for rows, _ in self.pieces]))
+            found = [piece.values(when, ranks) for piece in self.pieces]
+            rows = np.argsort(np.concatenate([rows for rows, _ in self._structures]))
             self._last = when, np.moveaxis(found[0] if len(found) == 1 else np.concatenate(found)[rows], -1, 0)
         return self._last[1]
 
@@ -236,8 +247,9 @@ class ChainPart(Part):
 
     @cached_property
     def timing(self) -> Timing:
-        solution, chain = self.solution, self.solution.chain
-        promised = max(piece.process.accuracy for _, piece in solution.pieces)
+        solution = self.solution
+        chain = solution.chain
+        promised = max(piece.process.accuracy for piece in solution.pieces)
         schedules = tuple(Schedule(rank, event.first, event.every) for rank, event in zip(self.ranks, chain.events))
         fastest = chain.transitions.outflow().max()
         calendars = (Calendar(schedules, solution.period),) if schedules else ()
@@ -247,4 +259,4 @@ class ChainPart(Part):
         return ChainPart(self.solution.retimed(stretches), self.ranks).timing.calendars
 
     def settling_time(self) -> float:
-        return max(piece.settling_time() for _, piece in self.solution.pieces)
+        return max(piece.settling_time() for piece in self.solution.pieces)

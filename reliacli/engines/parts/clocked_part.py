@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.parts.part import NO_FLOWS, Chances, Instants, Part, Rank, Timing
+from reliacli.engines.parts.part import BESIDE_JUMP, NO_FLOWS, Chances, Instants, Part, Rank, Timing
 from reliacli.errors import Declined
 from reliacli.markov.chain import Curves, Reward
-from reliacli.markov.clocks.piecewise import Piecewise
+from reliacli.markov.clocks.piecewise import JUMP_OVER_TRUNCATION, Piecewise
 from reliacli.markov.clocks.semi_markov import SemiMarkovProcess
 
 LIFE_HORIZON = 1e12  # times E[T^2]/E[T]: by Markov's inequality, no more than one over this of the mean lies beyond
@@ -48,8 +48,12 @@ class ClockedSolution(ABC):
 
     @property
     @abstractmethod
-    def instants(self) -> Array:
-        """At which a move has a chance of its own."""
+    def counted(self) -> Array:
+        """The moves that the solutions count, in their last columns."""
+
+    @abstractmethod
+    def counts(self, solution: Piecewise, times: Array) -> Array:
+        """How often each of those has been made, (times, counted)."""
 
     @abstractmethod
     def at_start(self) -> Array: ...
@@ -61,9 +65,25 @@ class ClockedSolution(ABC):
     @abstractmethod
     def curves(self, times: Array) -> Curves: ...
 
-    @abstractmethod
     def jumps(self, times: Array, inflated: bool) -> Array:
         """The chance of each move at each of some instants, (times, moves)."""
+        after, before = times * (1 + BESIDE_JUMP), times * (1 - BESIDE_JUMP)
+        fine, coarse = (self.counts(each, after) - self.counts(each, before) for each in self.solutions)
+        chances = np.zeros((len(times), self.moves.shape[1]))
+        chances[:, self.counted] = np.maximum(fine, 0) + np.abs(fine - coarse) * inflated
+        return chances
+
+    @cached_property
+    def instants(self) -> Array:
+        """At which a move has a chance of its own."""
+        if not (self.process.kernel.atoms and self.solutions and len(self.counted)):
+            return np.empty(0)
+        fine = self.solutions[0]
+        edges = fine.edges[1:-1]
+        truncation = np.abs(fine.series[:, -2:, -len(self.counted) :]).sum(1)
+        least = JUMP_OVER_TRUNCATION * (truncation[:-1] + truncation[1:])
+        least += JUMP_OVER_SLOPE * BESIDE_JUMP * self.counts(fine, edges)
+        return edges[(self.jumps(edges, False)[:, self.counted] > least).any(1)]
 
     def values(self, times: Array, inflated: bool) -> Array:
         """(times, figures)"""

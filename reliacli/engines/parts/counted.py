@@ -12,6 +12,7 @@ from reliacli import accuracy
 from reliacli.arrays import Array
 from reliacli.engines.parts.part import NO_FLOWS, Calendar, Chances, Instants, Jump, Part, Timing
 from reliacli.errors import Declined
+from reliacli.floats import EPSILON
 from reliacli.markov.drifting import Stretches
 from reliacli.stats import binomial
 
@@ -42,7 +43,7 @@ class Counted(Part):
     def timing(self) -> Timing:
         timing = self.unit.timing
         # Far out in a tail, a chance magnifies the rounding of the unit's own by the distance from the mean.
-        magnified = TAIL_DEVIATIONS * math.sqrt(self.count) * np.finfo(float).eps
+        magnified = TAIL_DEVIATIONS * math.sqrt(self.count) * EPSILON
         return replace(
             timing,
             shortest=timing.shortest / self.count,

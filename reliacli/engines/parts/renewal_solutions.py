@@ -9,11 +9,11 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.engines.parts.chain_part import OUTCOME, Lumping
-from reliacli.engines.parts.clocked_part import JUMP_OVER_SLOPE, ClockedSolution
-from reliacli.engines.parts.part import BESIDE_JUMP, FAILURE, FAILURE_AND_REPAIR
+from reliacli.engines.parts.clocked_part import ClockedSolution
+from reliacli.engines.parts.part import FAILURE, FAILURE_AND_REPAIR, outcome_count
 from reliacli.markov import graph
 from reliacli.markov.chain import Chain, Curves, Reward
-from reliacli.markov.clocks.piecewise import JUMP_OVER_TRUNCATION, Piecewise
+from reliacli.markov.clocks.piecewise import Piecewise
 from reliacli.markov.clocks.semi_markov import SemiMarkovProcess
 from reliacli.markov.regenerative.over_time import Followed
 from reliacli.markov.regenerative.regenerative_process import RegenerativeProcess
@@ -27,7 +27,8 @@ class RenewalSolution(ClockedSolution):
         chain = replace(chain, labels={"down": down.astype(bool), "failed": chain.labels["failed"]})
         chain = graph.pruned(next(chain.by_structure())[1])
         self.process = SemiMarkovProcess(chain)
-        down, transitions = chain.labels["down"], chain.transitions
+        down = chain.labels["down"]
+        transitions = chain.transitions
         recovers = (down[transitions.source] & ~down[transitions.target]).any()
         self.moves = FAILURE_AND_REPAIR if recovers else FAILURE
         sides = [~down, down]
@@ -48,22 +49,12 @@ class RenewalSolution(ClockedSolution):
     def curves(self, times: Array) -> Curves:
         return self.process.read(self.rewards, self.solutions, times)
 
-    def jumps(self, times: Array, inflated: bool) -> Array:
-        fine, coarse = (
-            (x.total(times * (1 + BESIDE_JUMP)) - x.total(times * (1 - BESIDE_JUMP))) for x in self.solutions
-        )
-        return (np.maximum(fine, 0) + np.abs(fine - coarse) * inflated)[:, 2:]
+    @property
+    def counted(self) -> Array:
+        return np.arange(self.moves.shape[1])
 
-    @cached_property
-    def instants(self) -> Array:
-        if not self.process.kernel.atoms or not self.solutions:
-            return np.empty(0)
-        fine = self.solutions[0]
-        edges = fine.edges[1:-1]
-        truncation = np.abs(fine.series[:, -2:, 2:]).sum(1)
-        least = JUMP_OVER_TRUNCATION * (truncation[:-1] + truncation[1:])
-        least += JUMP_OVER_SLOPE * BESIDE_JUMP * fine.total(edges)[:, 2:]
-        return edges[(self.jumps(edges, False) > least).any(1)]
+    def counts(self, solution: Piecewise, times: Array) -> Array:
+        return solution.total(times)[:, self.outcomes :]
 
 
 class RegenerativeSolution(ClockedSolution):
@@ -71,10 +62,10 @@ class RegenerativeSolution(ClockedSolution):
 
     def __init__(self, chain: Chain, times: Array, whole_life: bool) -> None:
         super().__init__(times, whole_life)
-        self.outcomes = outcomes = max(2, int(chain.labels[OUTCOME].max()) + 1)
+        self.outcomes = outcome_count(chain.labels[OUTCOME])
         chain = graph.pruned(next(chain.by_structure())[1])
         self.process = RegenerativeProcess(chain)
-        self.moves = Lumping(chain, outcomes).moves
+        self.moves = Lumping(chain, self.outcomes).moves
         self.outcome = Reward(chain.labels[OUTCOME])
 
     @cached_property
@@ -101,22 +92,9 @@ class RegenerativeSolution(ClockedSolution):
     def curves(self, times: Array) -> Curves:
         return self.followed.curves(times)
 
-    def jumps(self, times: Array, inflated: bool) -> Array:
-        followed = self.followed
-        after, before = times * (1 + BESIDE_JUMP), times * (1 - BESIDE_JUMP)
-        fine, coarse = (followed.counts(each, after) - followed.counts(each, before) for each in followed.solutions)
-        chances = np.zeros((len(times), self.moves.shape[1]))
-        chances[:, followed.counting - self.outcomes] = np.maximum(fine, 0) + np.abs(fine - coarse) * inflated
-        return chances
+    @property
+    def counted(self) -> Array:
+        return self.followed.counting - self.outcomes
 
-    @cached_property
-    def instants(self) -> Array:
-        counting = self.followed.counting
-        if not (self.process.kernel.atoms and self.horizon and len(counting)):
-            return np.empty(0)
-        fine = self.followed.solutions[0]
-        edges = fine.edges[1:-1]
-        truncation = np.abs(fine.series[:, -2:, -len(counting) :]).sum(1)
-        least = JUMP_OVER_TRUNCATION * (truncation[:-1] + truncation[1:])
-        least += JUMP_OVER_SLOPE * BESIDE_JUMP * self.followed.counts(fine, edges)
-        return edges[(self.jumps(edges, False)[:, counting - self.outcomes] > least).any(1)]
+    def counts(self, solution: Piecewise, times: Array) -> Array:
+        return self.followed.counts(solution, times)

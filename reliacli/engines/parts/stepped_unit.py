@@ -29,9 +29,11 @@ class SteppedUnit(Part):
         self.step_list = step_list
         rates = [step_list.numbers(rate, RATE) if rate else np.zeros(len(step_list.ends)) for rate in (failure, repair)]
         self.rates = np.array(rates)  # (failure and repair, steps)
-        self.paces = self.rates.sum(0)
-        self.targets = self.rates[::-1] / np.where(self.paces > 0, self.paces, 1)
-        terms = map(Decimal, (self.paces * step_list.lengths).tolist())  # in doubles, a long sum would lose digits
+        self.total_rates = self.rates.sum(0)
+        self.targets = self.rates[::-1] / np.where(self.total_rates > 0, self.total_rates, 1)
+        terms = map(
+            Decimal, (self.total_rates * step_list.lengths).tolist()
+        )  # in doubles, a long sum would lose digits
         self.exponents = np.array([0, *accumulate(terms)], float)
 
     @property
@@ -42,7 +44,7 @@ class SteppedUnit(Part):
     def _gained(self) -> Array:
         """By the start of each step and the end of the last: the chances, less what is left of the period's first."""
         gained = [np.zeros(2)]
-        for target, exponent in zip(self.targets.T, self.paces * self.step_list.lengths):
+        for target, exponent in zip(self.targets.T, self.total_rates * self.step_list.lengths):
             gained.append(_relaxed(gained[-1], target, exponent))
         return np.array(gained).T
 
@@ -58,7 +60,7 @@ class SteppedUnit(Part):
         """Over the periodic regime: the chances, and the flows."""
         lengths = self.step_list.lengths
         starts = self._at_starts(np.full(len(lengths), np.inf), np.arange(len(lengths)))
-        exponents = self.paces * lengths
+        exponents = self.total_rates * lengths
         spent = lengths * (starts * _mean_decay(exponents) + self.targets * _mean_growth(exponents))
         period = float(self.step_list.period)
         return spent.sum(1, keepdims=True) / period, (spent * self.rates).sum(1, keepdims=True) / period
@@ -68,7 +70,7 @@ class SteppedUnit(Part):
         cycles, steps, elapsed = self.step_list.places(when)
         elapsed = elapsed[:, None] + (when.offsets if when.origins else 0)
         starts = self._at_starts(cycles, steps)[..., None]
-        chances = _relaxed(starts, self.targets[:, steps, None], self.paces[steps, None] * elapsed)
+        chances = _relaxed(starts, self.targets[:, steps, None], self.total_rates[steps, None] * elapsed)
         values = np.reshape([chances, chances * self.rates[:, steps, None]], (2, 2, -1))
         if when.phases is None and np.isinf(cycles).any():
             return np.where(np.isinf(cycles), self._average(), values)
@@ -81,7 +83,7 @@ class SteppedUnit(Part):
 
     @cached_property
     def timing(self) -> Timing:
-        shortest = 1 / self.paces.max() if self.paces.any() else np.inf
+        shortest = 1 / self.total_rates.max() if self.total_rates.any() else np.inf
         return Timing(shortest, calendars=(self.step_list.calendar(SILENT),))
 
     def settling_time(self) -> float:

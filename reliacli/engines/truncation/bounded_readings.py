@@ -48,11 +48,7 @@ class BoundedReading:
         self.finite_times = np.where(self.forever, 0.0, times)
 
     def condition(self, states: StateSet) -> Node:
-        conditions = self.levels.space.system.conditions
-        if states.is_group:
-            tree = conditions.groups[states.name].tree
-        else:
-            tree = (conditions.failed if states.label == FAILED.label else conditions.down).tree
+        tree = states.expression(self.levels.space.system.conditions).tree
         return call("not", tree) if states.negated else call("and", tree)
 
     def terms(self, subject: Subject) -> list[Term]:
@@ -81,8 +77,7 @@ class BoundedReading:
         if course is not None and kind is not Kind.STEADY:
             value = course.total if kind is Kind.TOTAL else course.at
             if kind is Kind.MEAN:
-                started = self.finite_times > 0
-                value = course.total.scaled(1 / np.where(started, self.finite_times, 1)).where(started, value)
+                value = course.total.averaged(self.finite_times, value)
             if not self.forever.any():
                 return value
         steady = self.bounds.steady(term)[None]
@@ -130,9 +125,6 @@ class BoundedReading:
 
     def of_life(self, quantities: Sequence[Quantity]) -> dict[Quantity, Value]:
         curves = self._life_curves() if any(quantity.over_time for quantity in quantities) else {}
-        return {
-            quantity: curves[quantity]
-            if quantity.over_time
-            else self.bounds.over_life(*self.terms(quantity.subject))[None]
-            for quantity in quantities
-        }
+        totals = {x: self.bounds.over_life(*self.terms(x.subject))[None] for x in quantities if not x.over_time}
+        found = curves | totals
+        return {quantity: found[quantity] for quantity in quantities}

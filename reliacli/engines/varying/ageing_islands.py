@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from reliacli.engines.islands.setting import Setting
+from reliacli.engines.islands.setting import ONE_SMALL_CHAIN, Setting
 from reliacli.errors import Unsolvable
 from reliacli.model.definition import System
 from reliacli.model.timeline import dependence
@@ -25,4 +25,4 @@ def obstacle_in_time(whole: System, setting: Setting, inner_chains: Iterable[Sys
         return Unsolvable("units that are tested or tied together have rates that depend on t")
     if system.has_clocks or system.submodels or any(component.is_timed for component in system.components.values()):
         return None
-    return Unsolvable("its one chain is small") if setting.builder(system).most_states <= SMALL_CHAIN else None
+    return Unsolvable(ONE_SMALL_CHAIN) if setting.builder(system).most_states <= SMALL_CHAIN else None
