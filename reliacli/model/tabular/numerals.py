@@ -11,6 +11,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import Location, ReliaError
+from reliacli.model.tabular.heading_units import IN_PERCENT
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 
 NUMERAL = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?")
@@ -68,6 +69,12 @@ def date_for_number(cell: str, where: Location) -> ReliaError:
     remedy = "A spreadsheet turns 1/2 or 1.5 into a date. Format the cell as a number, and type it again."
     remedy += " Format a duration such as 36:30 as [h]:mm."
     return ReliaError(f"this cell holds the date {cell}, not a number", where, remedy)
+
+
+def in_percent_once(cell: str, unit_text: str) -> str:
+    """Under a unit in percent, 5% is 5."""
+    number = cell.removesuffix("%").rstrip()
+    return number if cell.endswith("%") and IN_PERCENT.search(unit_text) and is_number(number) else cell
 
 
 def roughly(column: Column) -> Array:
@@ -130,6 +137,27 @@ class Numerals:
                 cell = cell.replace(other, "")
             tidy.append(cell.replace(",", ".") if NUMERAL.fullmatch(cell) else cell)
         return tidy
+
+    def expressions(self, column: Column) -> list[str]:
+        """Cells that may be more than a number, such as 1.500/yr. In those a point always marks decimals."""
+        cells = self.with_decimal_points(column)
+        has_commas = any("," in cell and NUMERAL.fullmatch(cell) for cell in column.cells)
+        for row, cell in enumerate(cells) if has_commas and self.sheet.likely_decimal == "," else ():
+            if not is_number(cell) and any(GROUPING["."].fullmatch(x) for x in NUMERAL.findall(cell)):
+                self._warn_of_point(row, cell)
+        return cells
+
+    def prefer_points(self, column: Column) -> None:
+        """Where no cell has a comma, read 1.125 with decimals and a warning rather than refuse it."""
+        if self.sheet.likely_decimal == "." or any("," in cell for cell in column.cells):
+            return
+        dotted = [cell for cell in column.cells if "." in cell]
+        if dotted and all(cell.count(".") == 1 and GROUPING["."].fullmatch(cell) for cell in dotted):
+            self.mark = "."
+            self._warn_of_point(column.cells.index(dotted[0]), dotted[0])
+
+    def _warn_of_point(self, row: int, cell: str) -> None:
+        self.sheet.warn(f"the point in '{cell}' is read as a decimal mark, not as thousands. {self.remedy}", row)
 
     def numbers(self, column: Column, what: str, gaps: Collection[str] = ()) -> Array:
         """Numbers from 0 up. A cell that is one of `gaps` gives nan."""

@@ -39,13 +39,6 @@ class TableFile(NamedTuple):
         self.transcript.interpret(sheet)
         return sheet
 
-    def grid(self, first_line: int = 1) -> Source:
-        """As text, for a table such as a matrix, in which every cell counts from `first_line` on."""
-        if self.transcript:
-            self.transcript.refuse_unclear(first_line - 1)
-            self.transcript.refuse_dates(first_line - 1)
-        return self.source
-
 
 def open_table(
     path: str | Path | Source,

@@ -11,8 +11,8 @@ from reliacli.model.tabular.delimited import Expected, no_header
 from reliacli.model.tabular.heading_units import PLAIN, Unit, may_be_unit, names
 from reliacli.model.tabular.headings import Heading
 from reliacli.model.tabular.measurement import find_unit_column, units_by_cell
-from reliacli.model.tabular.numerals import NO_DOUBT, Numerals, is_numeric
-from reliacli.model.tabular.sheet import Column, Sheet
+from reliacli.model.tabular.numerals import NO_DOUBT, Numerals, in_percent_once, is_number, is_numeric
+from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 from reliacli.model.tabular.status import NO, YES
 from reliacli.model.tabular.table_files import TableFile
 from reliacli.model.tabular.vocabulary import IF_NO_BEARING, REMARKS, is_identifier, is_numbering, is_row_names
@@ -33,6 +33,7 @@ PROVENANCE = names("error, uncertainty, page, table, source, reference, ref, fai
 PLAIN_FACTORS = names("probability, prob, factor, multiplier, multiplicity, coverage")  # whatever their cells are
 GUARDS = names("guard, when, condition")
 COMPARISON = re.compile("[<>=]")
+REMOVE_ROWS = "Remove the rows that do not apply, and then the column."
 
 
 class Row(NamedTuple):
@@ -75,7 +76,8 @@ def _is_switch(column: Column, headings: frozenset[str]) -> bool:
 
 
 def _check_heading(sheet: Sheet, rates: Column) -> Unit:
-    unit, written = rates.heading.unit, rates.heading.unit_text
+    unit = rates.heading.unit
+    written = rates.heading.unit_text
     where = sheet.header(rates)
     if unit is None and not may_be_unit(written):
         sheet.warn(f"'{written}' in the heading {rates} is not a known unit: the rates are taken in the model's own")
@@ -97,13 +99,17 @@ def _account_for(sheet: Sheet, column: Column) -> None:
     may_be_serial = column is sheet.columns[0] or column.name == "number"
     is_serial = is_identifier(column) or (may_be_serial and (column.numbers_the_rows or is_numbering(column)))
     if _is_switch(column, OFF_SWITCHES):
-        changing, remedy = column.filled - NO, "Remove the rows that do not apply, and then the column."
+        changing = column.filled - NO
+        remedy = REMOVE_ROWS
     elif _is_switch(column, SWITCHES):
-        changing, remedy = column.values - NEUTRAL, "Remove the rows that do not apply, and then the column."
+        changing = column.values - NEUTRAL
+        remedy = REMOVE_ROWS
     elif _is_factor(column) and not is_serial:
-        changing, remedy = column.filled - NEUTRAL, "Multiply it into the rate, as in 0.9*2e-3, and remove the column."
+        changing = column.filled - NEUTRAL
+        remedy = "Multiply it into the rate, as in 0.9*2e-3, and remove the column."
     elif column.name in TIMINGS or (column.name in GUARDS and any(map(COMPARISON.search, column.filled))):
-        changing, remedy = column.filled - NEUTRAL, "A table holds constant rates; write the others in the model file."
+        changing = column.filled - NEUTRAL
+        remedy = "A table holds constant rates; write the others in the model file."
     else:
         changing = frozenset(value for value in column.filled if value in OFF_WORDS or CLOCKS.fullmatch(value))
         remedy = "Every row is read as a constant rate that applies; write the others in the model file."
@@ -115,19 +121,30 @@ def _account_for(sheet: Sheet, column: Column) -> None:
         raise ReliaError(message, sheet.locate(row, column.cells[row]), f"{remedy} {IF_NO_BEARING}")
 
 
+def _units_by_row(sheet: Sheet, column: Column, rates: Column) -> list[Unit]:
+    meanings = units_by_cell(sheet, column, rates, -1)
+    for row, (cell, rate) in enumerate(zip(column.cells, rates.cells)):
+        if cell.casefold() in MISSING and not meanings[cell].base and is_number(rate):
+            sheet.warn(f"a rate with nothing in {column} is taken in the model's own unit", row, column)
+            break
+    return [meanings[cell] for cell in column.cells]
+
+
 def read_transitions(file: TableFile, warnings: list[str]) -> Iterator[Row]:
     sheet = file.sheet(EXPECTED)
     sources, targets, rates = (_column(sheet, name) for name in ENDS)
     headed = _check_heading(sheet, rates)
     others = [column for column in sheet.columns if column not in (sources, targets, rates)]
     row_units = [headed] * len(sheet.lines)
+    unit_texts = [rates.heading.unit_text] * len(sheet.lines)
     if unit_column := find_unit_column(sheet, others):
         others.remove(unit_column)
-        meanings = units_by_cell(sheet, unit_column, rates, -1)
-        row_units = [meanings[cell] for cell in unit_column.cells]
+        row_units = _units_by_row(sheet, unit_column, rates)
+        unit_texts = [f"{rates.heading.unit_text} {cell}" for cell in unit_column.cells]
     for column in others:
         _account_for(sheet, column)
-    cells = Numerals(sheet, [rates], "", NO_DOUBT).with_decimal_points(rates)
+    rates.cells = list(map(in_percent_once, rates.cells, unit_texts))
+    cells = Numerals(sheet, [rates], "", NO_DOUBT).expressions(rates)
     warnings.extend(sheet.notes)
     for row, (source, target, rate, unit) in enumerate(zip(sources.cells, targets.cells, cells, row_units)):
         where = sheet.locate(row, column=rates)

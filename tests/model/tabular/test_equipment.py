@@ -34,6 +34,7 @@ def close(value):
         "Component\tλ (FIT)\tμ (1/d)\tRemarks\nFeed pump\t100000\t3\t5 yr old",
         "Tag,FIT,MTTR (d),Qty,Model\n10-PT-001,1e5,1/3,,3051S",
         "Tag,Failure rate (per million hours),MTBF (yr),MTTR (yr)\nK.2/B,100,n/a,8 h",
+        "Tag,Failure rate (%/1000 h),MTTR (2)\nA,10%,8",
         "Tag;Failures per year;MTTR\nA;0,876;8,0 h",
     ],
 )

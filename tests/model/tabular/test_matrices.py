@@ -113,6 +113,8 @@ def test_a_submodel_converts_its_table_to_the_unit_that_it_inherits(tmp_path, un
         ("p: 0.9, q: 0.1", "p, q", True),
         ("p: 0.1, q: 0.1", "1 - p, q", True),
         ("p: 0, q: 0.1", "1 - q, q + p", True),
+        ("q: 0.1", "0.9, q", True),
+        ("q: 0.1", "0.9, 0.1", False),
         ("p: 0.9, q: 1 - p", "p, q", False),
         ("p: 0.9, q: 0.1", "1 - p*q, q*p", False),
     ],
@@ -122,3 +124,16 @@ def test_a_diagonal_that_fits_only_at_the_parameters_own_values(tmp_path, parame
     head = f"discrete: true\nparameters: {{{parameters}}}\nstates: [a, b]\ndown: [b]\n"
     path.write_text(f"{head}transitions: [[{row}], [0.5, 0.5]]\n")
     assert any("own values" in warning for warning in reliacli.load(path).warnings) == is_coincidence
+
+
+@pytest.mark.parametrize(("row", "is_coincidence"), [("-l*t, l", True), ("-l*t, l*t", False)])
+def test_a_diagonal_that_fits_only_at_one_time(tmp_path, row, is_coincidence):
+    path = model(tmp_path, f"[[{row}], [mu, -mu]]", "states: [a, c]\n")
+    assert any("some times" in warning for warning in reliacli.load(path).warnings) == is_coincidence
+
+
+@pytest.mark.parametrize("cell", ["1.125", "1,125"])
+def test_thousands_that_may_be_decimals_are_reported_beside_semicolons(tmp_path, cell):
+    path = model(tmp_path, block("state;a;c", f"a;0;{cell}", "c;5;0"), "")
+    assert unavailability(path) == pytest.approx(1.125 / 6.125, rel=1e-12, abs=0)
+    assert any("not as thousands" in warning for warning in reliacli.load(path).warnings)

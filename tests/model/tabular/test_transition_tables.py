@@ -43,6 +43,11 @@ def test_the_unit_in_a_heading_is_used(relia, heading, hours):
         ("from,to,rate (1/yr)|a,b,2*k", "parameters: {k: 1/yr}", 4380),
         ("from,to,rate (1/yr)|a,b,2*k", "time_unit: yr\nparameters: {k: 1}", 0.5),
         ("from,to,rate (1/h)|a,b,2", "time_unit: min", 30),
+        ("from,to,rate (%/yr)|a,b,2%", "", 50 * 8760),
+        ("from,to,rate (%)|a,b,50%", "discrete: true", 2),
+        ("from,to,rate (1/yr)|a,b,2*(1 yr)/(6 mo)", "", 2190),
+        ("from;to;rate (1/yr)|a;b;if(day, 2, 2)", "phases: {day: 12 h, night: 12 h}", 4380),
+        ("from;to;rate (1/yr)|a;b;max(k, 0)", "parameters: {k: 2/yr}", 4380),
         (",from,to,rate,enabled,factor,note|0,a,b,2,yes,1,worn", "", 0.5),
     ],
 )
@@ -57,6 +62,9 @@ def test_each_rate_is_converted_once(relia, table, keys, mttf):
         ("from,to,rate (per shift)|a,b,2", ["t.csv:1", "per shift"]),
         ("from,to,rate (h)|a,b,2", ["not a unit of rate"]),
         ("from,to,rate (1/yr)|a,b,k", ["t.csv:2", "k has no unit"]),
+        ("from,to,rate (1/yr)|a,b,1/yr + 3", ["t.csv:2", "only some terms"]),
+        ("from,to,rate,unit|a,b,2,1/km|b,a,3,1/h", ["t.csv:3", "per km and per h"]),
+        ("from,to,rate (per 106 h)|a,b,2", ["unknown unit"]),
         ("from,to,rate (1/yr),unit|a,b,2,FIT", ["contradicts"]),
         ("from,to,rate,unit|a,b,2,per shift", ["'per shift'"]),
         ("from,to,rate,probability|a,b,2,0.9", ["t.csv:2", "'probability'"]),
@@ -93,3 +101,14 @@ def test_a_column_that_describes_a_rate_leaves_it_as_it_is(relia, table):
 
 def test_a_guard_is_refused(relia):
     assert solve(relia, "from,to,rate,when|a,b,2,k > 1", "parameters: {k: 1}").refused("'when'")
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        ("from,to,rate,unit|a,b,2,1/yr|b,a,3,", "nothing in 'unit'"),
+        ("from;to;rate|a;b;1.000/yr|b;a;0,5", "not as thousands"),
+    ],
+)
+def test_a_rate_with_two_readings_is_reported(relia, table, warning):
+    assert warning in solve(relia, table).err

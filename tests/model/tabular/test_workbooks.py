@@ -166,3 +166,16 @@ def test_the_sheet_that_is_suggested_is_not_a_cover(relia):
 def test_a_long_duration_shown_as_a_time_of_day_is_told_its_format(relia):
     save(Lives=[["time (h)"], [2], [datetime(1900, 1, 1, 12, 30)]])
     assert "as [h]:mm" in relia.raw(["fit", "b.xlsx"]).err
+
+
+def in_percent(sheet):
+    sheet["C2"].number_format = "0%"
+
+
+@pytest.mark.parametrize(
+    "corner, rate, change, mttf",
+    [("state", 1.125, None, 1 / 1.125), ("state (%/h)", 0.05, in_percent, 20), ("state", 0.05, in_percent, 20)],
+)
+def test_the_numbers_of_a_matrix_keep_their_values(relia, corner, rate, change, mttf):
+    save(change, Q=[[corner, "ok", "bad"], ["ok", 0, rate], ["bad", "0,5", 0]])
+    assert relia("solve", CHAIN, "-m mttf")["mttf"] == pytest.approx([mttf], rel=1e-12, abs=0)

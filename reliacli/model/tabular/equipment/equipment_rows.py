@@ -15,7 +15,7 @@ from reliacli.model.tabular.delimited import Expected, could_hold
 from reliacli.model.tabular.equipment import equipment_columns
 from reliacli.model.tabular.heading_units import PLAIN, TIME_WORDS, Unit, read_unit
 from reliacli.model.tabular.headings import Heading
-from reliacli.model.tabular.numerals import NUMERAL, Numerals, is_number
+from reliacli.model.tabular.numerals import NUMERAL, Numerals, in_percent_once, is_number
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 from reliacli.model.tabular.table_files import TableFile, open_table
 
@@ -200,7 +200,10 @@ def _items(sheet: Sheet, names: Column, keys: dict[Column, str]) -> Iterator[Ite
             if key in cells:
                 other = next(other for other in given if keys[other] == key)
                 raise ReliaError(f"{name} has both {other} and {column}", where, "Keep one of them.")
-            cells[key] = Cell(tidy.get(column, column.cells)[row], where, units[column])
+            text = tidy.get(column, column.cells)[row]
+            if units[column].base:  # a plain share keeps its sign
+                text = in_percent_once(text, column.heading.unit_text)
+            cells[key] = Cell(text, where, units[column])
         yield Item(" ".join(name.split()), places[names], cells)
 
 

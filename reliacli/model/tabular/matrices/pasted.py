@@ -1,8 +1,11 @@
-"""Cut text into the rows of a matrix, as a spreadsheet, a paper, MATLAB or numpy gave it."""
+"""Cut text into the rows of a matrix, as a spreadsheet, a paper, MATLAB or numpy gave it.
+
+A matrix may have no header by which to find its separator, and a cell such as min(a, b) may hold one.
+Quoted cells and decimal marks are read as in any table.
+"""
 
 from __future__ import annotations
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -10,9 +13,10 @@ from functools import partial
 from typing import NamedTuple
 
 from reliacli.errors import Location, ReliaError
+from reliacli.model.tabular.delimited import SEPARATOR_LINE, likely_decimal, split_line
 
 PASSED_OVER = re.compile(
-    r"[#%`].*|\"?sep=.\"?|\\(begin|end|hline|\w+rule).*|[\s,;\"]*|[-─━=+:|\s]*(--|─|━|==)[-─━=+:|\s]*"
+    rf"[#%`].*|{SEPARATOR_LINE}|\\(begin|end|hline|\w+rule).*|[\s,;\"]*|[-─━=+:|\s]*(--|─|━|==)[-─━=+:|\s]*"
 )
 ASSIGNMENT = re.compile(r"\s*\w+\s*=\s*")
 OPENING = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]+\()?(?=\[)")
@@ -25,6 +29,8 @@ ROWS_TRIED = 20  # the last ones, which show what separates the cells
 class MatrixRow(NamedTuple):
     cells: list[str]
     where: Location
+    likely_decimal: str = "."  # the mark that tables with this separator usually have
+    typed: frozenset[str] = frozenset()  # the cells that a workbook holds as numbers
 
     def locate(self, column: int) -> Location:
         """A cell, found by passing over those before it."""
@@ -59,23 +65,23 @@ def _by_mark(mark: str, line: str) -> list[str]:
         line = line.strip().removeprefix("|").removesuffix("|")
     if mark == "&":
         line = line.strip().removesuffix("\\\\").replace("$", "").replace("\\_", "_")
-    if '"' not in line:
-        return _cut(line, re.escape(mark))
-    try:
-        return next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-    except csv.Error:
-        return [line]
+    return split_line(line, mark) if '"' in line else _cut(line, re.escape(mark))
 
 
 def _by_spaces(gap: str, line: str) -> list[str]:
     return [cell.strip('"') for cell in _cut(line.strip(), gap)]
 
 
+class _Splitter(NamedTuple):
+    split: Callable[[str], list[str]]
+    mark: str = ""  # empty for spaces
+
+
 # Spaces may also stand around the operators of a cell, or within a name.
 SPACINGS = (r"(?<![-+*/^×·\s])\s+(?![\s*/^×·]|[-+]\s)", r"\s+", r"\s{2,}")
-SPLITTERS: list[Callable[[str], list[str]]] = [
-    *(partial(_by_mark, mark) for mark in COLUMN_MARKS),
-    *(partial(_by_spaces, gap) for gap in SPACINGS),
+SPLITTERS = [
+    *(_Splitter(partial(_by_mark, mark), mark) for mark in COLUMN_MARKS),
+    *(_Splitter(partial(_by_spaces, gap)) for gap in SPACINGS),
 ]
 
 
@@ -84,21 +90,21 @@ def usual_width(rows: Sequence[Sequence[str]]) -> int:
     return max(widths, key=lambda width: (widths[width], width))
 
 
-def _splitter(lines: Sequence[str]) -> Callable[[str], list[str]]:
+def _splitter(lines: Sequence[str]) -> _Splitter:
     """That which gives rows of one width, and of those the one that comes nearest to a square."""
+    for splitter in SPLITTERS:
+        is_sure = splitter.mark not in ("", ",")  # no cell holds the other marks
+        if is_sure and all(splitter.mark in line for line in lines[-2:]):
+            return splitter
 
-    def merit(split: Callable[[str], list[str]]) -> tuple[bool, int, int]:
-        rows = [split(line) for line in lines[-ROWS_TRIED:]]
+    def merit(splitter: _Splitter) -> tuple[bool, int, int]:
+        rows = [splitter.split(line) for line in lines[-ROWS_TRIED:]]
         width = usual_width(rows)
-        is_marked = split in SPLITTERS[: len(COLUMN_MARKS)]
-        excess = max(0, (0 if is_marked else width - len(lines) - 1), len(lines) - width - 1)
-        return width > 1, -excess, sum(len(row) == width for row in rows)
+        too_wide = 0 if splitter.mark else width - len(lines) - 1
+        too_narrow = len(lines) - width - 1
+        return width > 1, -max(0, too_wide, too_narrow), sum(len(row) == width for row in rows)
 
-    best = max(SPLITTERS, key=merit)
-    for mark, split in zip("\t|&;", SPLITTERS):  # no cell holds these
-        if all(mark in line for line in lines[-2:]):
-            return split
-    return best
+    return max(SPLITTERS, key=merit)
 
 
 def _bracketed(lines: Sequence[tuple[str, Location]]) -> Iterator[tuple[str, Location]]:
@@ -157,8 +163,9 @@ def split_rows(lines: Sequence[tuple[str, Location]]) -> list[MatrixRow]:
         kept = [(line.rstrip("; "), where) for line, where in kept]
     if not kept:
         return []
-    split = _splitter([line for line, _ in kept])
-    return _without_margins([MatrixRow([cell.strip() for cell in split(line)], where) for line, where in kept])
+    split, mark = _splitter([line for line, _ in kept])
+    rows = [MatrixRow([cell.strip() for cell in split(line)], where, likely_decimal(mark)) for line, where in kept]
+    return _without_margins(rows)
 
 
 def located_lines(text: str, start: Location) -> list[tuple[str, Location]]:

@@ -15,7 +15,7 @@ from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, call, in_dependency_order, number
 from reliacli.model.tabular.headings import read_heading
 from reliacli.model.tabular.matrices.square import BLANKS, Square
-from reliacli.model.tabular.numerals import NO_DOUBT, Numerals
+from reliacli.model.tabular.numerals import NO_DOUBT, Numerals, in_percent_once
 from reliacli.model.tabular.rates import Rates
 from reliacli.model.tabular.sheet import Column, Sheet
 from reliacli.model.tabular.transitions import Row
@@ -26,6 +26,8 @@ FEWEST_ROUNDED_DECIMALS = 2  # of a probability, such as 0.33
 SUM_NOISE = 1e-13  # of a row's size: what adding doubles may leave
 UNREMARKABLE_GAP = 1e-5  # of a row's size: what relia's own six digits may leave
 TRIAL_SHRINKAGE = 0.3  # the most by which a parameter is lowered to try a diagonal; a probability stays one
+CHECKED_TIME = 1  # at which cells that read t must fit; at 0 many have no value
+TRIAL_TIME = 7  # any other would do
 
 
 class _Cell(NamedTuple):
@@ -33,7 +35,7 @@ class _Cell(NamedTuple):
     column: int
     transition: Row
     value: float  # nan if it has none at the parameters' own values
-    trial_value: float  # at other values of the parameters
+    trial_value: float  # at other values of the parameters, and at another time
     printed: Decimal | None  # if it is a number, which may have been rounded
 
 
@@ -46,7 +48,7 @@ class _Sum(NamedTuple):
         return not abs(self.total - target) > self.rounding + SUM_NOISE * self.size
 
 
-def _filled(square: Square) -> Iterator[tuple[int, int, str]]:
+def _filled(square: Square, warnings: list[str]) -> Iterator[tuple[int, int, str]]:
     """Row, column and text of the cells that are not blank, with decimal points."""
     places = [
         (row, column)
@@ -54,15 +56,22 @@ def _filled(square: Square) -> Iterator[tuple[int, int, str]]:
         for column, cell in enumerate(line.cells[square.margin :])
         if cell != "0" and cell not in BLANKS
     ]
-    texts = Column(read_heading(""), [square.rows[row].cells[square.margin + column] for row, column in places])
+    cells = [square.rows[row].cells[square.margin + column] for row, column in places]
+    typed = {index for index, (row, _) in enumerate(places) if cells[index] in square.rows[row].typed}
+    texts = Column(read_heading(""), [in_percent_once(cell, square.corner) for cell in cells], typed=typed)
+    top = square.rows[0]
     lines = [square.rows[row].where.line for row, _ in places]
-    sheet = Sheet(square.rows[0].where.source, square.rows[0].where.line, lines, [texts])
-    for (row, column), cell in zip(places, Numerals(sheet, [texts], "", NO_DOUBT).with_decimal_points(texts)):
+    sheet = Sheet(top.where.source, top.where.line, lines, [texts], top.likely_decimal)
+    numerals = Numerals(sheet, [texts], "", NO_DOUBT)
+    numerals.prefer_points(texts)
+    tidy = numerals.expressions(texts)
+    warnings.extend(sheet.notes)
+    for (row, column), cell in zip(places, tidy):
         yield row, column, cell
 
 
-def _scope(definitions: dict[str, Expression], time_unit: str) -> Scope:
-    return Scope({}, time_unit, time=Decimal(1), timed=in_dependency_order(definitions, "parameters")).at(1)
+def _scope(definitions: dict[str, Expression], time_unit: str, time: int) -> Scope:
+    return Scope({}, time_unit, time=Decimal(time), timed=in_dependency_order(definitions, "parameters")).at(time)
 
 
 def _moved(definitions: dict[str, Expression]) -> dict[str, Expression]:
@@ -85,9 +94,9 @@ def _value(expression: Expression, scope: Scope) -> float:
 
 def _cells(square: Square, rates: Rates) -> Iterator[_Cell]:
     definitions = {name: parameter.value for name, parameter in rates.parameters.items()}
-    scope = _scope(definitions, rates.time_unit)
-    trial = _scope(_moved(definitions), rates.time_unit)
-    for row, column, text in _filled(square):
+    scope = _scope(definitions, rates.time_unit, CHECKED_TIME)
+    trial = _scope(_moved(definitions), rates.time_unit, TRIAL_TIME)
+    for row, column, text in _filled(square, rates.warnings):
         numeral = PRINTED.fullmatch(text)
         printed = Decimal(numeral[1]).scaleb(-2 if numeral[2] else 0) if numeral else None
         if printed == 0:
@@ -178,14 +187,14 @@ class _Matrix:
             raise self._refuse_row(next(k for k, cells in enumerate(self.rows) if not self._all_near([cells], 1)))
 
     def coincidences(self) -> Iterator[str]:
-        """A warning for each expression on the diagonal that does not follow its row when the parameters change."""
-        for row, stay in self.diagonal.items():
+        """A warning for each diagonal cell that does not follow its row when the parameters or the time change."""
+        for row in self.diagonal:
             tried = self.sum_of([cell._replace(value=cell.trial_value) for cell in self.rows[row]])
-            if stay.printed is None and not tried.is_near(self.target):
+            if not tried.is_near(self.target):
                 yield (
                     f"{self.square.locate(row, row)}: the row '{self.square.names[row]}' sums to {self.target} only "
-                    "at the parameters' own values. Its diagonal cell is not used, so changing that changes nothing: "
-                    "check the other cells, and write it in terms of them or leave it blank"
+                    "at the parameters' own values, or only at some times. Its diagonal cell is not used, and gives "
+                    "way when the other cells change: check them, and write it in terms of them or leave it blank"
                 )
 
     def moves(self, row: int) -> Iterator[Row]:

@@ -28,7 +28,8 @@ class Square:
     names: list[str]
     rows: list[MatrixRow]
     margin: int  # cells before the first value of a row
-    unit: Unit = PLAIN
+    unit: Unit
+    corner: str  # the cell that may give the unit
 
     def locate(self, row: int, column: int) -> Location:
         return self.rows[row].locate(self.margin + column)
@@ -48,7 +49,8 @@ def _is_value(cell: str, where: Location, parameters: Collection[str]) -> bool:
 
 def _without_titles(rows: list[MatrixRow], parameters: Collection[str], warnings: list[str]) -> list[MatrixRow]:
     while len(rows) > 2:
-        cells, where = rows[0]
+        cells = rows[0].cells
+        where = rows[0].where
         title = " ".join(filter(None, cells)).replace("**", "")
         is_alone = sum(map(bool, cells)) == 1 and bool(cells[0])
         is_prose = not any(_is_value(cell, where, parameters) for cell in cells if cell)
@@ -158,7 +160,8 @@ def square_of(
     names, margin = _Layout(rows, states, parameters).headings()
     body = rows if names is None else rows[1:]
     _check_shape(body, margin, len(body if names is None else names))
-    unit = _corner_unit(top) if names and len(top.cells) > len(names) else PLAIN
+    has_corner = bool(names and len(top.cells) > len(names))
+    unit = _corner_unit(top) if has_corner else PLAIN
     if names is None and margin:
         names = [row.cells[0] for row in body]
     if names is None and states and len(states) != len(body):
@@ -168,4 +171,6 @@ def square_of(
         warnings.append(f"{top.where}: the states are called 1 to {len(body)}; name them under 'states'")
     names = names or list(states) or [str(number + 1) for number in range(len(body))]
     _check_names(names, body, margin, top)
-    return Square([row.cells[0] for row in body] if margin else names, body, margin, unit)
+    if margin:
+        names = [row.cells[0] for row in body]  # the columns may have them in another letter case
+    return Square(names, body, margin, unit, top.cells[0] if has_corner else "")

@@ -40,6 +40,10 @@ def _written(value: Value) -> str:
     return f"{_written(value / timedelta(hours=1))} h"
 
 
+def _in_percent(number: str) -> str:
+    return _written(float(Decimal(number).scaleb(2)))
+
+
 def _quoted(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if '"' in cell else cell
 
@@ -55,8 +59,23 @@ class Transcript:
         for (row, column), value in (worksheet.overrides | worksheet.faults).items():
             self.values[row][column] = value
         self.unclear = [merged for merged in worksheet.merged if not self._spread(merged)]
-        lines = ("\t".join(_quoted(_written(value)) for value in row) for row in self.values)
-        self.source = Source(worksheet.name, "\n".join(lines), is_sheet=True)
+        self.source = self._as_text(self.values)
+
+    def _as_text(self, values: list[list[Value]]) -> Source:
+        lines = ("\t".join(_quoted(_written(value)) for value in row) for row in values)
+        return Source(self.worksheet.name, "\n".join(lines), is_sheet=True)
+
+    def with_percent_signs(self) -> Source:
+        """The text with 5%, not 0.05, for a cell that shows it so."""
+        values = [list(row) for row in self.values]
+        for row, column in self.worksheet.percentages:
+            if _is_number(values[row][column]):
+                values[row][column] = _in_percent(_written(values[row][column])) + "%"
+        return self._as_text(values)
+
+    def numbers_in(self, row: int) -> frozenset[str]:
+        """The text of the cells that are held as numbers."""
+        return frozenset(_written(value) for value in self.values[row] if _is_number(value))
 
     def _spread(self, merged: Merged) -> bool:
         """Words merged down a column hold for each row. A number might be theirs together. True if all is clear."""
@@ -137,7 +156,7 @@ class Transcript:
         for row in column.typed if self.worksheet.percentages else ():
             is_shown = (sheet.lines[row] - 1, column.index) in self.worksheet.percentages
             if is_shown and (is_headed or any(other.cells[row].startswith("%") for other in sheet.columns)):
-                column.cells[row] = _written(float(Decimal(column.cells[row]).scaleb(2)))
+                column.cells[row] = _in_percent(column.cells[row])
 
 
 def _convert_durations(sheet: Sheet, column: Column, values: list[Value]) -> None:
