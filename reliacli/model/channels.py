@@ -14,6 +14,7 @@ from reliacli.model.definition import (
     Component,
     ComponentSystem,
     Conditions,
+    DistributionSpec,
     SubModel,
     System,
     failed_units,
@@ -140,7 +141,7 @@ def trip_system(system: System) -> ComponentSystem:
     return replace(original, components=components, conditions=conditions, shocks=(), suspend_when_down=False)
 
 
-def _occurs(system: ComponentSystem, rate: object, scope: Scope) -> bool:
+def _occurs(system: ComponentSystem, rate: Expression | DistributionSpec | None, scope: Scope) -> bool:
     if not isinstance(rate, Expression):
         return rate is not None
     varies = reads_time(rate.tree, scope.timed) or system.reads_state(rate)

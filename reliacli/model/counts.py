@@ -72,6 +72,12 @@ def _checked_counts(system: ComponentSystem, scope: Scope) -> dict[str, int]:
         needed = component.needed
         if needed and (excess := _excess(_checked(scope, needed, COUNT), counts[name], scope)):
             raise ReliaError(f"{name} needs {excess}", needed.where, "Lower 'needed', or raise 'count'.")
+    _check_values(system, scope)
+    return counts
+
+
+def _check_values(system: ComponentSystem, scope: Scope) -> None:
+    """The crews, rates and probabilities that do not depend on the state."""
     crews = [system.crews, *(pool.crews for pool in system.crew_pools())]
     for number in (*crews, *(component.active for component in system.components.values())):
         if number is not None:
@@ -90,4 +96,3 @@ def _checked_counts(system: ComponentSystem, scope: Scope) -> dict[str, int]:
         for chance in filter(None, shock.hits.values()):
             if len(_checked(scope, chance, PROBABILITY)):
                 scope.chances(chance)
-    return counts

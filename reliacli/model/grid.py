@@ -30,11 +30,10 @@ from reliacli.table import TypedUnit
 
 Part = tuple[int, Iterable[Decimal]]  # how many points, known before they are made
 INFINITY = Decimal("inf")
+GEOMETRIC_DIGITS = 15  # of a point of a logarithmic grid: the most that any double gives back as they were
 GRID_FORMS = (
     "A grid is start:stop:step, start:stop:x10 (a factor), start:stop:log7 (7 points), or a list such as 1,2,5."
 )
-
-
 TIED_ACROSS_UNITS = "Vary one of them, and tie the other to it, as in --set b=a."
 
 
@@ -82,7 +81,7 @@ def _geometric(start: Decimal, stop: Decimal, spacing: str, where: Location, sco
         count = float(apply("floor", [EXACT.divide(span, EXACT.ln(factor))])) + 1
     limits.enforce(count, limits.GRID_POINTS, "grid points", where)
     exact = accumulate(repeat(factor, int(count) - 1), EXACT.multiply, initial=start)
-    return int(count), (Decimal(f"{point:.15g}") for point in exact)
+    return int(count), (Decimal(f"{point:.{GEOMETRIC_DIGITS}g}") for point in exact)
 
 
 def _range(pieces: list[tuple[str, Location]], where: Location, scope: Scope) -> Part:
@@ -129,8 +128,8 @@ def points(written: str, where: Location, scope: Scope) -> list[Decimal]:
 
 def scope_for_times(model: Model, written: str, where: Location, scope: Scope) -> Scope:
     """In which to read some times. None of them may be a rate."""
-    for value in parameters.values_in(model, written, where, "--t"):
-        UnitCheck(model.parameters).as_time(value)
+    for time in parameters.values_in(model, written, where, "--t"):
+        UnitCheck(model.parameters).as_time(time)
     return _Converting(**vars(scope), conversions=(Converter(model).for_time,))
 
 
@@ -147,7 +146,7 @@ def times(model: Model, written: str, scope: Scope) -> Array:
     written = where.source.text
     found = np.array(points(written, where, scope_for_times(model, written, where, scope)), float)
     check_times(model, found, where)
-    return found + 0.0
+    return found + 0.0  # no -0
 
 
 def _axis(model: Model, names: list[str], written: str, where: Location, scope: Scope) -> dict[str, list[Part]]:
@@ -162,9 +161,13 @@ def _length(parts: list[Part]) -> int:
     return sum(count for count, _ in parts)
 
 
+def _assignments(model: Model, written: Sequence[str]) -> list[tuple[list[str], str, Location]]:
+    return [parameters.assignment(model, "--sweep", item, "lambda=0:0.4:0.1") for item in written]
+
+
 def sweep(model: Model, written: Sequence[str]) -> dict[str, Array]:
     """Every combination of the swept values, the first option outermost."""
-    parsed = [parameters.assignment(model, "--sweep", item, "lambda=0:0.4:0.1") for item in written]
+    parsed = _assignments(model, written)
     swept = [name for names, _, _ in parsed for name in names]
     for name in swept:
         if swept.count(name) > 1:
@@ -183,7 +186,7 @@ def sweep(model: Model, written: Sequence[str]) -> dict[str, Array]:
 
 def _has_bare_amount(written: str, where: Location) -> bool:
     """Such a number is in the model's own unit."""
-    pieces = (piece for item, at in syntax.split(where, written, ",") for piece, _ in syntax.split(at, item, ":"))
+    pieces = (piece for piece, _ in parameters.pieces_of(written, where))
     return any(syntax.PLAIN_NUMBER.fullmatch(piece.strip()) and Decimal(piece) for piece in pieces)
 
 
@@ -202,7 +205,7 @@ def unit_of_times(model: Model, written: str, found: Array) -> TypedUnit | None:
 
 
 def units_of_sweep(model: Model, written: Sequence[str], varied: dict[str, Array]) -> dict[str, TypedUnit | None]:
-    parsed = [parameters.assignment(model, "--sweep", item, "lambda=0:0.4:0.1") for item in written]
+    parsed = _assignments(model, written)
     return {
         name: unit_typed(model, values, where, model.unit_of(name), varied[name])
         for names, values, where in parsed

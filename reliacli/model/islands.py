@@ -40,12 +40,13 @@ def joined(members: Iterable[str], ties: Iterable[Tie]) -> list[Island]:
         first, *others = map(find, tie.members)
         for other in others:
             leader[find(other)] = find(first)
-    groups: dict[str, tuple[list[str], dict[str, None]]] = {}
+    groups: dict[str, list[str]] = {}
     for member in leader:
-        groups.setdefault(find(member), ([], {}))[0].append(member)
+        groups.setdefault(find(member), []).append(member)
+    reasons: dict[str, list[str]] = {root: [] for root in groups}
     for tie in ties:
-        groups[find(next(iter(tie.members)))][1][tie.reason] = None
-    return [Island(tuple(members), tuple(reasons)) for members, reasons in groups.values()]
+        reasons[find(next(iter(tie.members)))].append(tie.reason)
+    return [Island(tuple(group), tuple(dict.fromkeys(reasons[root]))) for root, group in groups.items()]
 
 
 def members_read(system: GeneratedSystem, expressions: Iterable[Expression]) -> set[str]:

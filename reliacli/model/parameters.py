@@ -70,24 +70,26 @@ def check_types(model: Model, varied: Mapping[str, Array]) -> None:
 def assignment(model: Model, option: str, written: str, example: str) -> tuple[list[str], str, Location]:
     """Split 'a,b=value' into the parameters named, the value's text and its place."""
     where = text.option(option, written)
-    left, equals, right = where.source.text.partition("=")
-    if not equals:
-        raise ReliaError("expected name=value", where, f"For example: {option} {example}")
+    (left, _), (right, place) = text.name_and_value(where, f"For example: {option} {example}")
     names = [named(model, piece, place) for piece, place in syntax.split(where, left, ",")]
     right = truths_as_numbers(right, model.parameters[names[0]].type)
-    place = where.within(len(left) + 1, len(where.source.text))
     for value in values_in(model, right, place, "the value"):
         check_dimension(model, names, value)
     return names, right, place
 
 
+def pieces_of(written: str, where: Location) -> Iterator[tuple[str, Location]]:
+    """The values of a list, and the ends and steps of its ranges."""
+    for item, place in syntax.split(where, written, ","):
+        yield from syntax.split(place, item, ":")
+
+
 def values_in(model: Model, written: str, where: Location, what: str) -> Iterator[Expression]:
     """The expressions of a value, a range or a grid, apart from plain numbers."""
-    for item, item_place in syntax.split(where, written, ","):
-        for piece, place in syntax.split(item_place, item, ":"):
-            if not syntax.PLAIN_NUMBER.fullmatch(piece):
-                with suppress(ReliaError):  # a spacing such as x10; a real fault is reported where the value is read
-                    yield syntax.parse(piece, place, what).check_names(model.parameters)
+    for piece, place in pieces_of(written, where):
+        if not syntax.PLAIN_NUMBER.fullmatch(piece):
+            with suppress(ReliaError):  # a spacing such as x10; a real fault is reported where the value is read
+                yield syntax.parse(piece, place, what).check_names(model.parameters)
 
 
 def check_dimension(model: Model, names: list[str], value: Expression) -> None:

@@ -58,6 +58,15 @@ def option(name: str, value: str) -> Location:
     return Location(Source(name, text, is_file=False), width=len(text))
 
 
+def name_and_value(where: Location, remedy: str) -> tuple[tuple[str, Location], tuple[str, Location]]:
+    """The two sides of an option's name=value, each with its place."""
+    written = where.source.text
+    name, equals, value = written.partition("=")
+    if not equals:
+        raise ReliaError("expected name=value", where, remedy)
+    return (name, where.within(0, len(name))), (value, where.within(len(name) + 1, len(written)))
+
+
 def beside(folder: Path, name: str, named_at: Location) -> Path:
     """A file that a model names. On Windows a path such as //host/file would reach the network."""
     if name.replace("\\", "/").startswith("//") or "://" in name:
@@ -156,8 +165,8 @@ def read_bytes(path: str | Path, limit: int, named_at: Location | None = None) -
             with open(path, "rb") as file:
                 data = _contents(file, name, limit)
     except FileNotFoundError:
-        beside = (str(other) for other in Path(path).parent.glob("*.*"))
-        hint = suggest(name, beside)
+        neighbours = (str(other) for other in Path(path).parent.glob("*.*"))
+        hint = suggest(name, neighbours)
         remedy = hint if hint.startswith("Did") else "Check the file's name and folder."
         raise ReliaError(f"{name}: no such file", named_at, remedy) from None
     except (OSError, ValueError) as problem:

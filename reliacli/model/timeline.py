@@ -102,7 +102,8 @@ def exactly_at(scope: Scope, times: Array) -> Scope:
     }
     others = {name: each for name, each in scope.timed.items() if name not in profiles}
     decimals = np.frompyfunc(Decimal, 1, 1)(times)
-    return replace(replace(scope.extended(profiles, {}), timed=others).at(decimals), timed=scope.timed)
+    with_profiles = replace(scope.extended(profiles, {}), timed=others)
+    return replace(with_profiles.at(decimals), timed=scope.timed)
 
 
 def entries_at(profile: Node, scope: Scope, times: Array) -> Array:

@@ -27,3 +27,10 @@ def test_terms_that_are_not_smooth_are_all_visited():
     assert partial_sums(lambda indices: values[:, indices], [5000], 1e-13)[:, 0] == approx(
         values.sum(1), rel=1e-13, abs=0
     )
+
+
+def test_an_undefined_term_ends_the_search():
+    values = np.ones((1, 200))
+    values[0, 20] = np.nan
+    before, after = partial_sums(lambda indices: values[:, indices], [10, 200], 1e-13)[0]
+    assert before == 10 and np.isnan(after)

@@ -37,13 +37,11 @@ def _parameters(family: str, written: Sequence[str]) -> dict[str, Expression]:
     remedy = f"Write: relia dist {family} {' '.join(f'{name}=...' for name in names)}"
     for item in written:
         where = text.option(family, item)
-        name, equals, value = where.source.text.partition("=")
-        if not equals:
-            raise ReliaError("expected name=value", where, remedy)
+        (name, _), (value, value_at) = text.name_and_value(where, remedy)
         if name in found:
             raise ReliaError(f"'{name}' is given twice", where, remedy)
         places[name] = where
-        found[name] = syntax.parse(value, where.within(len(name) + 1, len(item)), name).check_names(())
+        found[name] = syntax.parse(value, value_at, name).check_names(())
     if not found:
         raise ReliaError(f"the {family} distribution needs {names[0]}", remedy=remedy)
     return {name: found[key] for key, name in meanings(family, places, None).items()}

@@ -24,6 +24,7 @@ LIMIT_METHODS = {method.value: method for method in Method} | {
     "fisher": Method.WALD,
 }
 FEW_FAILURES = 10  # with fewer, limits that rest on a large sample draw a warning
+LEAST_NORMAL_MEAN = 3  # standard deviations; a normal with a mean of fewer has over 0.1 % of its mass below 0
 
 
 def _paste_line(fit: Fit, values: Array, records: Records) -> str:
@@ -95,7 +96,7 @@ def _cautions(fit: Fit, confidence: float) -> list[str]:
     found = []
     if fit.peak is not None and fit.sample.failures < FEW_FAILURES:
         found.append(f"with only {fit.sample.failures} failures, the limits hold their level only roughly")
-    if fit.family == "normal" and fit.estimates[0] < 3 * fit.estimates[1]:
+    if fit.family == "normal" and fit.estimates[0] < LEAST_NORMAL_MEAN * fit.estimates[1]:
         found.append("the fitted normal reaches below 0, whereas a model's normal is truncated there")
     return found
 
@@ -115,6 +116,23 @@ def _ranked_fits(
                 raise Unsolvable(f"{records.name}: {problem.message}", remedy=problem.remedy) from None
             notes.append(f"left out {candidate}: {problem.message}")
     return sorted(fits, key=lambda each: each.aic), notes
+
+
+def _footer(fits: list[Fit], records: Records, confidence: float, is_ranked: bool) -> list[str]:
+    best = fits[0]
+    lines = [*records.summary, f"{records.tally}; {confidence * 100:g} % confidence limits.", *_methods(fits)]
+    if best.held:
+        lines.append(f"Held: {' and '.join(best.held)}. The limits allow for no doubt about that.")
+    lines += trend_line(records)
+    if np.isfinite(best.estimates).all():
+        values = best.estimates
+        lines.append(f"For a component in a model{' (the best by AIC)' if is_ranked else ''}:")
+    else:
+        values = best.limits(confidence)[0]
+        if best.sample.failures or not np.isfinite(values).all():
+            raise Unsolvable(f"{records.name}: the fitted life is too long to compute", remedy="Check the held value.")
+        lines.append("For a component in a model, at that lower limit:")
+    return [*lines, f"  {_paste_line(best, values, records)}"]
 
 
 def fit(
@@ -152,18 +170,6 @@ def fit(
         Column("aic", np.array([each.aic for each in owners]), role=role),
     ]
     best = fits[0]
-    footer = [*records.summary, f"{records.tally}; {confidence * 100:g} % confidence limits.", *_methods(fits)]
-    if held:
-        footer.append(f"Held: {' and '.join(best.held)}. The limits allow for no doubt about that.")
-    footer += trend_line(records)
-    if np.isfinite(best.estimates).all():
-        footer.append(f"For a component in a model{'' if family else ' (the best by AIC)'}:")
-        footer.append(f"  {_paste_line(best, best.estimates, records)}")
-    elif best.sample.failures or not np.isfinite(best.limits(confidence)[0]).all():
-        raise Unsolvable(f"{records.name}: the fitted life is too long to compute", remedy="Check the held value.")
-    else:
-        footer.append("For a component in a model, at that lower limit:")
-        footer.append(f"  {_paste_line(best, best.limits(confidence)[0], records)}")
 
     def picture() -> ProbabilityPlot:
         return probability_plot(fits, confidence, _caption(best, records.tally, confidence, b_lives), records.unit)
@@ -171,8 +177,8 @@ def fit(
     return Table(
         columns,
         records.name,
-        notes=[*records.notes, *trend_notes(records), *left_out, *_cautions(fits[0], confidence)],
-        footer=footer,
+        notes=[*records.notes, *trend_notes(records), *left_out, *_cautions(best, confidence)],
+        footer=_footer(fits, records, confidence, is_ranked=not family),
         accuracy=FIT_ACCURACY,
         probability_plot=None if records.exposure else picture,
     )

@@ -16,6 +16,7 @@ from reliacli.stats.repairable import History, laplace
 from reliacli.table import Column, Series, Table
 
 MOST_STAIRS = 2000  # of the picture; more would be finer than its dots
+CURVE_POINTS = 200  # of the fitted curve, enough to look smooth
 
 
 def _with_histories(records: Records) -> Records:
@@ -41,7 +42,7 @@ def _picture(histories: Sequence[History], fitted: PowerLaw) -> list[Series]:
     ends = np.sort([history.last_seen for history in histories])
     mean = np.cumsum(1 / (len(ends) - np.searchsorted(ends, ages)))
     kept = np.unique(np.linspace(0, len(ages) - 1, MOST_STAIRS).round().astype(int))
-    times = np.linspace(0, ends[-1], 200)
+    times = np.linspace(0, ends[-1], CURVE_POINTS)
     label = f"power law: shape {fitted.shape:.4g}, scale {fitted.scale:.4g}"
     return [
         Series("observed", np.r_[0, ages[kept], ends[-1]], np.r_[0, mean[kept], mean[-1]]),

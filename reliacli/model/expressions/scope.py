@@ -20,6 +20,7 @@ from reliacli.model.expressions.tree import Expression, Node, call, in_dependenc
 # The sizes that a value may have, which leave the solvers room in double precision.
 SMALLEST_VALUE = 1e-200
 LARGEST_VALUE = 1e200
+WHOLE_BELOW = 1e12  # so that a count is held as an integer, not as a double
 ONLY_AT_TIMES = "Ask `relia solve` for unavailability or mean_unavailability, with --t."
 FIXED_VALUE_REMEDY = "Give it a fixed value, and let a rate or a condition depend on the time instead."
 
@@ -42,7 +43,7 @@ RATE = Domain(lambda x: x >= 0, "is negative", "A rate must be zero or more.")
 NON_NEGATIVE = Domain(lambda x: x >= 0, "is negative", "It must be zero or more.")
 POSITIVE = Domain(lambda x: x > 0, "is zero or negative", "It must be above zero.")
 PROBABILITY = Domain(lambda x: (x >= 0) & (x <= 1), "is outside [0, 1]", "A probability lies between 0 and 1.")
-WHOLE = Domain(lambda x: (x == np.rint(x)) & (np.abs(x) < 1e12), "is not a whole number below 1e12", "")
+WHOLE = Domain(lambda x: (x == np.rint(x)) & (np.abs(x) < WHOLE_BELOW), "is not a whole number below 1e12", "")
 COUNT = Domain(lambda x: WHOLE.allows(x) & (x >= 0), "is not a whole number", "It must be 0, 1, 2, ...")
 STAGES = Domain(lambda x: WHOLE.allows(x) & (x >= 1), "is not a whole number above zero", "It must be 1, 2, 3, ...")
 

@@ -29,11 +29,8 @@ class Held(NamedTuple):
 def from_option(written: Sequence[str]) -> list[Held]:
     found = []
     for item in written:
-        where = text.option("--fix", item)
-        name, equals, value = where.source.text.partition("=")
-        if not equals:
-            raise ReliaError("expected name=value", where, "For example: --fix shape=2")
-        found.append(Held(name.strip(), where.within(0, len(name)), value, where.within(len(name) + 1, len(item))))
+        (name, name_at), value = text.name_and_value(text.option("--fix", item), "For example: --fix shape=2")
+        found.append(Held(name.strip(), name_at, *value))
     return found
 
 
