@@ -62,11 +62,7 @@ def _values(question: Question, vary: str) -> _Values:
     if _is_time(model, vary):
         if question.asked_times is not None:
             raise ReliaError("the time is both varied and given", remedy="Drop --t.")
-        option = text.option("--vary", vary)
-        left, equals, written = option.source.text.partition("=")
-        if not equals:
-            raise ReliaError("expected name=value", option, "For example: --vary t=0:10yr")
-        where = option.within(len(left) + 1, len(option.source.text))
+        _, (written, where) = text.name_and_value(text.option("--vary", vary), "For example: --vary t=0:10yr")
         scope = grid.scope_for_times(model, written, where, question.scope)
         is_whole = model.discrete
     else:
