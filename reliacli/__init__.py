@@ -9,8 +9,8 @@ Only the names in ``__all__`` are public.
 from reliacli.api import data_answers, model_answers
 from reliacli.api.asking import load, loads
 from reliacli.api.public import published
-from reliacli.api.reports import report
 from reliacli.errors import ReliaError
+from reliacli.library_report import report
 from reliacli.table import Table
 from reliacli.version import __version__ as __version__
 

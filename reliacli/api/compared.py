@@ -19,7 +19,7 @@ from reliacli.api.result import Result
 from reliacli.errors import ReliaError
 from reliacli.model.definition import Model
 from reliacli.model.expressions.scope import Scope
-from reliacli.table import Table
+from reliacli.table import Table, view_of
 
 
 def comparison_of(models: Sequence[AnyModel], t: Grid | None, **options: Unpack[Options]) -> Comparison:
@@ -30,8 +30,9 @@ def comparison_of(models: Sequence[AnyModel], t: Grid | None, **options: Unpack[
     def ask_one(model: Model, settings: list[str], sweeps: list[str]) -> Question:
         return ask(model, times, **options | Options(parameters=settings, sweep=sweeps))
 
-    shared = assignments(options.get("parameters")), assignments(options.get("sweep"))
-    comparison = compare([load(model) for model in models], *shared, ask_one)
+    settings = assignments(options.get("parameters"))
+    sweeps = assignments(options.get("sweep"))
+    comparison = compare([load(model) for model in models], settings, sweeps, ask_one)
     side_by_side.require_same_times(comparison, times)
     return comparison
 
@@ -49,7 +50,7 @@ def _result(design: Design, table: Table, unit: str, judged_rows: range | None =
 
 
 def _together(comparison: Comparison, results: list[Result], order: Sequence[str] = ()) -> Result:
-    tables = [result.table for result in results if isinstance(result.table, Table)]
+    tables = [view_of(result.table, for_people=False) for result in results]
     names = [design.name for design in comparison.designs]
     return Result(side_by_side.joined(comparison, tables, order), designs=dict(zip(names, results)))
 
@@ -72,10 +73,10 @@ def solve_all(
     for design, table in zip(comparison.designs, tables):
         question = design.question
         with naming(design.name):
-            if add_intervals:
-                table = (
-                    _with_limits(question, table, add_intervals) if is_any_uncertain else add_intervals(question, table)
-                )
+            if add_intervals and is_any_uncertain:
+                table = _with_limits(question, table, add_intervals)
+            elif add_intervals:
+                table = add_intervals(question, table)  # which refuses, and says why
             if solving is solve:
                 table = with_sawtooth(question, table, is_default=not written)
         results.append(_result(design, table, comparison.time_unit))

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from reliacli import limits
-from reliacli.api.arguments import Assignments, File, Grid, assignments, listed_files, written_if_given
+from reliacli.api.arguments import File
 from reliacli.api.asking import Options, ask, load
 from reliacli.errors import ReliaError
 
@@ -39,7 +37,7 @@ class Wishes(NamedTuple):
         return words + ["--high-demand"] * self.high_demand
 
 
-def report_of(paths: Sequence[File], wishes: Wishes, replay: Replay | None = None) -> Report:
+def report_of(paths: Sequence[File], wishes: Wishes, replay: Replay) -> Report:
     from reliacli.api.compared import comparison_of
     from reliacli.model import text
     from reliacli.reporting import page
@@ -56,31 +54,3 @@ def report_of(paths: Sequence[File], wishes: Wishes, replay: Replay | None = Non
     else:
         comparison = page.alone(ask(models[0], wishes.t, **options))
     return page.report(models, comparison, files, wishes.quoted(), wishes.high_demand, wishes.timeout, replay)
-
-
-def report(
-    model: File | Sequence[File],
-    *,
-    t: Grid | None = None,
-    parameters: Assignments | None = None,
-    further: Sequence[File] = (),
-    up: str | None = None,
-    down: str | None = None,
-    high_demand: bool = False,
-    max_states: int = limits.STATES,
-    digits: int | None = None,
-    timeout: float = PART_SECONDS,
-) -> Report:
-    """The page of `relia report` as `html`, with its `warnings`. Only the command regenerates a model's own tables."""
-    import numpy as np
-
-    models = model if isinstance(model, list | tuple) else [model]
-    files = [os.fspath(file) for file in models if isinstance(file, str | os.PathLike)]
-    if not files or len(files) < len(models):
-        remedy = "Give the path of a model, or a list of paths. yaml.safe_dump writes a dict as a file."
-        raise ReliaError("a report needs files, because it quotes its inputs and their checksums", remedy=remedy)
-    settings = assignments(parameters)
-    others = listed_files(further)
-    wishes = Wishes(written_if_given(t), settings, others, up, down, high_demand, max_states, digits, timeout)
-    with np.errstate(all="ignore"):
-        return report_of(files, wishes)

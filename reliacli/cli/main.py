@@ -17,6 +17,12 @@ from reliacli.cli.interruption import INTERRUPTED, end_promptly_on_ctrl_c
 from reliacli.errors import ReliaError, cause_of
 
 SHOW_TRACEBACK = "RELIA_TRACEBACK"  # an environment variable
+M_TRIM_THRESHOLD = -1  # from malloc.h
+M_MMAP_THRESHOLD = -3
+KEPT_FREE_BYTES = 64 << 20  # room for a few of the largest temporary arrays on the heap
+LARGEST_ON_HEAP = 16 << 20  # bytes; a larger array is mapped on its own, and handed back at once
+# Imports and large models make many objects and almost no cycles; frequent collections only rescan them.
+COLLECTION_THRESHOLDS = (200_000, 50, 100)
 NO_DIAGRAMS = ReliaError(
     "this model needs a decision diagram, and relibmss, which builds them, is not installed",
     remedy="Run: pip install 'relibmss>=0.21,<0.22'\n"
@@ -74,11 +80,10 @@ def _keep_freed_memory() -> None:
     if sys.platform == "linux":
         import ctypes
 
-        trim_threshold, mmap_threshold = -1, -3  # from malloc.h
         with suppress(AttributeError, OSError):
             mallopt = ctypes.CDLL(None).mallopt
-            mallopt(trim_threshold, 64 << 20)
-            mallopt(mmap_threshold, 16 << 20)
+            mallopt(M_TRIM_THRESHOLD, KEPT_FREE_BYTES)
+            mallopt(M_MMAP_THRESHOLD, LARGEST_ON_HEAP)
 
 
 def main() -> None:
@@ -87,8 +92,7 @@ def main() -> None:
     _keep_freed_memory()
     # These are numpy's; an infinite or missing figure is reported in our own words.
     warnings.simplefilter("ignore", RuntimeWarning)
-    # Imports and large models make many objects and almost no cycles; frequent collections only rescan them.
-    gc.set_threshold(200_000, 50, 100)
+    gc.set_threshold(*COLLECTION_THRESHOLDS)
     code = _run_to_the_end()
     if code == INTERRUPTED and any(thread.name == progress.UNINTERRUPTIBLE for thread in threading.enumerate()):
         os._exit(code)

@@ -6,7 +6,18 @@ from reliacli import limits
 from reliacli.api import model_answers as answers
 from reliacli.api.result import Result
 from reliacli.cli.application import DATA_PANEL, DEEPER_PANEL, SOLVE_PANEL, table_command
-from reliacli.cli.options import Approximate, Confidence, Designs, Measures, ModelFile, Seed, Sweep, Times, option
+from reliacli.cli.options import (
+    Approximate,
+    Confidence,
+    Designs,
+    HighDemand,
+    Measures,
+    ModelFile,
+    Seed,
+    Sweep,
+    Times,
+    option,
+)
 
 Runs = Annotated[int, option(None, min=2, max=limits.RUNS, metavar="N", help="Monte Carlo runs.")]
 Mean = Annotated[
@@ -46,7 +57,7 @@ def sil(
     t: Annotated[
         str | None, option(None, "--t", "-t", metavar="TIME", help="The mission time. Without it, the long run.")
     ] = None,
-    high_demand: Annotated[bool, option(None, "--high-demand", help="Take the band from PFH, not PFDavg.")] = False,
+    high_demand: HighDemand = False,
 ) -> Result:
     """PFDavg, PFH, spurious trips and the SIL of a safety function. --require judges the system's row."""
     return answers.sil(model.load_all(), t=t, high_demand=high_demand, **model.options)

@@ -5,7 +5,7 @@ A command takes a whole group of them by annotating one parameter with the group
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,6 +50,19 @@ Times = Annotated[
 Seed = Annotated[int, option(None, min=0, metavar="N", help="The same seed gives the same result.")]
 Confidence = Annotated[str, option(None, metavar="LEVEL", help="Of the two-sided confidence limits.")]
 Approximate = Annotated[bool, option(None, "--approximate", help="Use the textbook's series-parallel equations.")]
+HighDemand = Annotated[bool, option(None, "--high-demand", help="Take the SIL from PFH, not PFDavg.")]
+Settings = Annotated[
+    list[str] | None, option("Model", "--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable.")
+]
+Further = Annotated[
+    list[str] | None,
+    option("Model", "--with", metavar="FILE", help="A further Open-PSA file of the same model. Repeatable."),
+]
+Up = Annotated[
+    str | None, option("Model", "--up", metavar="EXPR", help="When the system is up, whatever the model says.")
+]
+Down = Annotated[str | None, option("Model", "--down", metavar="EXPR", help="Or when it is down.")]
+MaxStates = Annotated[int, option("Resources", min=1, metavar="N", help="Build no larger chain.")]
 Output = Annotated[
     Path | None, option("Output", "--output", "-o", metavar="FILE", help="Write here; the suffix gives the format.")
 ]
@@ -72,17 +85,10 @@ class ModelFile:
             metavar="MODEL", help="A YAML, PRISM or Open-PSA file, or an equipment list; - reads standard input."
         ),
     ]
-    settings: Annotated[
-        list[str] | None, option("Model", "--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable.")
-    ] = None
-    further: Annotated[
-        list[str] | None,
-        option("Model", "--with", metavar="FILE", help="A further Open-PSA file of the same model. Repeatable."),
-    ] = None
-    up: Annotated[
-        str | None, option("Model", "--up", metavar="EXPR", help="When the system is up, whatever the model says.")
-    ] = None
-    down: Annotated[str | None, option("Model", "--down", metavar="EXPR", help="Or when it is down.")] = None
+    settings: Settings = None
+    further: Further = None
+    up: Up = None
+    down: Down = None
 
     def load(self) -> "Model":
         """As the file has it. `verify` puts a model that it has read in place of the name."""
@@ -92,8 +98,8 @@ class ModelFile:
     def options(self) -> asking.Options:
         return {"parameters": self.settings, "up": self.up, "down": self.down}
 
-    def question(self, t: str | None = None) -> "Question":
-        return asking.ask(self.load(), t, **self.options)
+    def question(self) -> "Question":
+        return asking.ask(self.load(), **self.options)
 
 
 @dataclass
@@ -104,14 +110,14 @@ class Sweep(ModelFile):
             "Model", "--sweep", metavar="NAME=GRID", help="Try several values; a,b=... moves both. Repeated, a grid."
         ),
     ] = None
-    max_states: Annotated[int, option("Resources", min=1, metavar="N", help="Build no larger chain.")] = limits.STATES
+    max_states: MaxStates = limits.STATES
     jobs: Annotated[
         int, option("Resources", "--jobs", "-j", min=1, max=asking.MOST_JOBS, metavar="N", help="Local processes.")
     ] = 1
     scheduler: Annotated[
         str | None, option("Resources", metavar="ADDRESS", help="Send the work to this Dask scheduler.")
     ] = None
-    digits: int | None = field(default=None, init=False)  # Presentation's, since bounds are narrowed to suit them
+    digits: Digits = None  # shared with Presentation, since bounds are narrowed to suit them
 
     @property
     def options(self) -> asking.Options:
@@ -156,13 +162,14 @@ def _is_group(parameter: inspect.Parameter) -> bool:
 
 
 def flattened(*functions: Callable[..., Any]) -> list[inspect.Parameter]:
-    """The parameters of some functions, with each group replaced by its members."""
-    found = []
+    """The parameters of some functions, with each group replaced by its members. A shared one has its last place."""
+    found: dict[str, inspect.Parameter] = {}
     for function in functions:
         for parameter in inspect.signature(function).parameters.values():
-            members = flattened(parameter.annotation) if _is_group(parameter) else [parameter]
-            found += [member.replace(kind=inspect.Parameter.KEYWORD_ONLY) for member in members]
-    return found
+            for member in flattened(parameter.annotation) if _is_group(parameter) else [parameter]:
+                found.pop(member.name, None)
+                found[member.name] = member.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+    return list(found.values())
 
 
 def called(function: Callable[..., Any], values: dict[str, Any]) -> Any:
@@ -170,7 +177,4 @@ def called(function: Callable[..., Any], values: dict[str, Any]) -> Any:
     arguments = {}
     for name, parameter in inspect.signature(function).parameters.items():
         arguments[name] = called(parameter.annotation, values) if _is_group(parameter) else values[name]
-    result = function(**arguments)
-    if isinstance(result, Sweep):
-        result.digits = values.get("digits")
-    return result
+    return function(**arguments)

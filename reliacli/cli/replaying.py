@@ -1,6 +1,6 @@
 """Run the command line that a model file has saved for one of its tables, in this process."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -18,39 +18,44 @@ if TYPE_CHECKING:
 NOT_SAVED = ("output", "plot", "scheduler", "jobs", "format", "digits")
 
 
-def replay(model: "Model", saved: "SavedTable") -> Table:
-    from reliacli.cli.presenting import checked
-    from reliacli.model import text
-
+def _parsed(saved: "SavedTable") -> dict[str, Any]:
+    """The values of all the command's options. A model's name is left as '-'."""
     name, *arguments = saved.arguments
     if name not in TABLE_COMMANDS:
         raise ReliaError(f"a table cannot run '{name}'", saved.where, suggest(name, TABLE_COMMANDS, "commands"))
     parser = command_line().commands[name]
-    takes_model = any(parameter.name == "model" for parameter in parser.params)
+    defaults = {parameter.name: parameter.default for parameter in parser.params}
+    if "model" in defaults:
+        arguments.insert(0, "-")
     try:
-        values = parser.make_context(name, ["-"] * takes_model + arguments, help_option_names=[]).params
+        values: dict[str, Any] = parser.make_context(name, arguments, help_option_names=[]).params
     except typer.TyperException as problem:
         remedy = f"Give the arguments of `relia {name}`, without the model's own name."
         raise ReliaError(problem.format_message(), saved.where, remedy) from None
     for key in NOT_SAVED:
-        default = 1 if key == "jobs" else None
-        if values.get(key) not in (None, default):
-            raise ReliaError(
-                f"a table cannot use --{key}",
-                saved.where,
-                "`relia verify -o DIR` writes tables, and figures for 'figure: true'.",
-            )
+        if values.get(key) != defaults.get(key):
+            remedy = "`relia verify -o DIR` writes tables, and figures for 'figure: true'."
+            raise ReliaError(f"a table cannot use --{key}", saved.where, remedy)
     if values.get("further"):
         remedy = "It joins Open-PSA files. A YAML model names its other files itself, as sub-models."
         raise ReliaError("a table cannot use --with", saved.where, remedy)
-    if takes_model:
+    return values
+
+
+def replay(model: "Model", saved: "SavedTable") -> Table:
+    from reliacli.cli.presenting import checked
+    from reliacli.model import text
+
+    values = _parsed(saved)
+    answering = TABLE_COMMANDS[saved.arguments[0]]
+    if "model" in values:
         values["model"] = model
     if values.get("others"):
         values["others"] = [text.beside(model.folder, other, saved.where) for other in values["others"]]
     if "data" in values:
         values["data"] = text.beside(model.folder, values["data"], saved.where)
     try:
-        table = checked(lambda: called(TABLE_COMMANDS[name], values), values["require"] or ())
+        table = checked(lambda: called(answering, values), values["require"] or ())
     except Unmet:
         raise
     except ReliaError as problem:

@@ -10,7 +10,7 @@ import typer
 from reliacli import limits
 from reliacli.api.reports import PART_SECONDS, Wishes, report_of
 from reliacli.cli.application import SOLVE_PANEL, command
-from reliacli.cli.options import Digits, Times, option
+from reliacli.cli.options import Digits, Down, Further, HighDemand, MaxStates, Settings, Times, Up, option
 from reliacli.cli.replaying import replay
 from reliacli.cli.streams import say
 from reliacli.errors import ReliaError
@@ -23,19 +23,12 @@ def report(
     paths: Annotated[list[str], typer.Argument(metavar="MODEL...", help="One model, or several to compare.")],
     output: Annotated[Path, option("Output", "--output", "-o", metavar="FILE", help="The HTML file to write.")],
     t: Times = None,
-    settings: Annotated[
-        list[str] | None, option("Model", "--set", metavar="NAME=VALUE", help="Change a parameter. Repeatable.")
-    ] = None,
-    further: Annotated[
-        list[str] | None,
-        option("Model", "--with", metavar="FILE", help="A further Open-PSA file of the same model. Repeatable."),
-    ] = None,
-    up: Annotated[
-        str | None, option("Model", "--up", metavar="EXPR", help="When the system is up, whatever the model says.")
-    ] = None,
-    down: Annotated[str | None, option("Model", "--down", metavar="EXPR", help="Or when it is down.")] = None,
-    high_demand: Annotated[bool, option(None, "--high-demand", help="Take the SIL from PFH, not PFDavg.")] = False,
-    max_states: Annotated[int, option("Resources", min=1, metavar="N", help="Build no larger chain.")] = limits.STATES,
+    settings: Settings = None,
+    further: Further = None,
+    up: Up = None,
+    down: Down = None,
+    high_demand: HighDemand = False,
+    max_states: MaxStates = limits.STATES,
     digits: Digits = None,
     timeout: Annotated[
         float, option(None, min=0.1, metavar="SECONDS", help="Leave out a part after the results that takes longer.")

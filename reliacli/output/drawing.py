@@ -20,6 +20,8 @@ from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.tree import Expression, Node, call, names_behind, spelled
 
 MOST_BOXES = 150  # a block diagram repeats shared parts; beyond this the gates are drawn instead
+NODES_PER_BOX = 2  # each may bring a joint
+CALLS_PER_BOX = 4  # negations and named blocks are visited, and draw nothing
 NEGATED = {">=": "<", ">": "<=", "<": ">=", "<=": ">"}
 MIRRORED = {">=": "<=", ">": "<", "<": ">", "<=": ">="}
 
@@ -97,11 +99,9 @@ class _Wiring:
         if part is None:
             return name
         label = f"{name}: {part.model.name}" if part.model and part.model.name != name else name
-        return (
-            label
-            if part.count.text == "1" and needed in ("any", "all", "1")
-            else f"{label} ({needed} of {part.count.text})"
-        )
+        if part.count.text == "1" and needed in ("any", "all", "1"):
+            return label
+        return f"{label} ({needed} of {part.count.text})"
 
     def least_units(self, node: Node, wanted: bool) -> tuple[str, str] | None:
         """The component and the number, if the wanted value of a node is that so many of its units work."""
@@ -129,7 +129,7 @@ class _Wiring:
 
     def count_call(self) -> None:
         self.calls += 1
-        if self.calls > 4 * self.most_boxes or len(self.drawing.nodes) > 2 * self.most_boxes:
+        if self.calls > CALLS_PER_BOX * self.most_boxes or len(self.drawing.nodes) > NODES_PER_BOX * self.most_boxes:
             raise _TooLarge
 
     def varies(self, node: Node) -> bool:

@@ -10,7 +10,7 @@ from reliacli.output.drawing import Drawing
 from reliacli.reporting.charts import svg_text
 
 LETTER_WIDTH = 7.2  # pixels, of the monospaced letters in a box
-LINE_HEIGHT = 14
+LINE_HEIGHT = 14  # of those letters
 LABEL_LETTERS = 34  # on a line of a box
 LEAD = 10  # the wire on either side of a box, and the gap between boxes
 DIAGRAM_WIDTH = 760  # at which a series is broken; about that of a printed page

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
 from reliacli.reporting.markup import element, escaped
 from reliacli.table import Band
@@ -15,7 +16,9 @@ from reliacli.table import Band
 CHART_SIZE = (720, 250)
 PLOT_LEFT, PLOT_RIGHT, PLOT_TOP, PLOT_BOTTOM = 84, 676, 10, 208  # the room outside is for the axes
 TICK_STEPS = (1, 2, 5, 10)  # times a power of ten
-TICKS_WANTED = 6
+TICKS_WANTED = 6  # along an axis; their labels do not touch
+ON_A_TICK = 1e-9  # relative: rounding may move a value so far past one
+LOWEST_BAND = 12  # pixels: the height of its label
 DECADES_SHOWN = 4  # below the top of a logarithmic axis, unless a whole curve lies lower
 LOGARITHMIC_RATIO = 100  # curves whose peaks differ by more cannot share a linear axis
 FLAT_SPREAD = 0.2  # relative: curves that vary less would look flat on an axis from zero
@@ -48,29 +51,30 @@ class Axis(NamedTuple):
 def round_up(value: float) -> float:
     """To 1, 2 or 5 times a power of ten."""
     power = math.floor(math.log10(value))
-    return next(x for x in (float(f"{step}e{power}") for step in TICK_STEPS) if x >= value * (1 - 1e-9))
+    return next(x for x in (float(f"{step}e{power}") for step in TICK_STEPS) if x >= value * (1 - ON_A_TICK))
 
 
 def _linear(low: float, high: float, ends_on_ticks: bool) -> Axis:
-    if high - low < 1e-290:
+    if high - low < UNDERFLOW:
         high = low + 1
     step = round_up((high - low) / TICKS_WANTED)
-    ticks = [step * i for i in range(math.floor(low / step), math.ceil(high / step - 1e-9) + 1)]
+    ticks = [step * i for i in range(math.floor(low / step), math.ceil(high / step - ON_A_TICK) + 1)]
     if ends_on_ticks:
         return Axis(ticks, ticks[0], ticks[-1])
-    return Axis([tick for tick in ticks if low <= tick <= high * (1 + 1e-9)], low, high)
+    return Axis([tick for tick in ticks if low <= tick <= high * (1 + ON_A_TICK)], low, high)
 
 
 def _value_axis(curves: Sequence[Curve], has_bands: bool) -> Axis:
     finite = [curve.values[np.isfinite(curve.values)] for curve in curves]
     peaks = [float(values.max(initial=0)) for values in finite]
-    least = min(float(values.min(initial=0)) for values in finite)
-    floor = min(float(values.min(initial=math.inf)) for values in finite)
-    if not has_bands and LEAST_SPREAD * max(peaks) < max(peaks) - floor < FLAT_SPREAD * max(peaks) and floor > 0:
-        return _linear(floor, max(peaks), ends_on_ticks=True)
-    if least < 0 or min(peaks) < 1e-290 or not (has_bands or max(peaks) > LOGARITHMIC_RATIO * min(peaks)):
-        return _linear(least, max(peaks), ends_on_ticks=True)
-    top = math.ceil(math.log10(max(peaks)))
+    highest = max(peaks)
+    lowest = min(float(values.min(initial=math.inf)) for values in finite)
+    if not has_bands and lowest > 0 and LEAST_SPREAD * highest < highest - lowest < FLAT_SPREAD * highest:
+        return _linear(lowest, highest, ends_on_ticks=True)
+    wants_logarithm = has_bands or highest > LOGARITHMIC_RATIO * min(peaks)
+    if lowest < 0 or min(peaks) < UNDERFLOW or not wants_logarithm:
+        return _linear(min(lowest, 0.0), highest, ends_on_ticks=True)
+    top = math.ceil(math.log10(highest))
     bottom = min(top - DECADES_SHOWN, math.floor(math.log10(min(peaks))) - 1)
     powers = range(top, bottom - 1, -math.ceil((top - bottom) / TICKS_WANTED))
     return Axis([10.0**power for power in powers], 10.0**bottom, 10.0**top, is_logarithmic=True)
@@ -114,7 +118,7 @@ def chart(title: str, curves: Sequence[Curve], along: str, bands: Sequence[Band]
     labels = [svg_text((PLOT_LEFT + PLOT_RIGHT) / 2, PLOT_BOTTOM + 36, along)]
     for index, band in enumerate(bands):
         top, bottom = float(y_of(band.high)), float(y_of(band.low))
-        if bottom - top > 12:
+        if bottom - top > LOWEST_BAND:
             shade = "#eef2f6" if index % 2 else "#fafbfc"
             marks.append(f'<path d="M{PLOT_LEFT} {top:.1f}H{PLOT_RIGHT}V{bottom:.1f}H{PLOT_LEFT}z" fill="{shade}"/>')
             labels.append(svg_text(PLOT_RIGHT + 5, (top + bottom) / 2 + 4, band.label, "start"))

@@ -13,6 +13,7 @@ from reliacli.analysis import measures
 from reliacli.analysis.safety import sawtooth
 from reliacli.analysis.solve import solve
 from reliacli.analysis.sweeps.question import Question
+from reliacli.floats import NEAR_OVERFLOW
 from reliacli.model.expressions import time_units
 from reliacli.model.timeline import Dependence
 from reliacli.reporting.charts import Curve, chart, round_up
@@ -25,7 +26,8 @@ MEAN_LIVES = 2  # at least so many are shown, after which few systems survive
 MEAN_DOWN_TIMES = 6  # after so many the unavailability of most systems has settled
 SETTLING_FACTORS = (1, 2, 5, 10, 20, 50)  # but wear and spares make it take longer
 NEAR_LIMIT = 0.02  # relative: this near its limit a curve looks flat
-LONGEST_HORIZON = 1e300  # a round time above it would overflow
+LEAST_STEPS_DRAWN = 10  # of a model in steps; fewer make no curve
+HIGH_RELIABILITY = 0.9  # above it, the unreliability shows more
 BESIDE_A_JUMP = 1e-6  # relative: so near the end of a phase, a jump there is drawn upright
 OWN_CURVES = 4  # of a model's own measures; a page of them
 LEAST_YEARS = 2  # a longer horizon is drawn in years
@@ -58,7 +60,7 @@ def curve_names(results: Results) -> list[str]:
         return ["unavailability", *own[:OWN_CURVES]]
     if results.fails_for_good:
         return [*own[:OWN_CURVES], "reliability"]
-    is_rare = results.end and results.last("reliability") > 0.9
+    is_rare = results.end and results.last("reliability") > HIGH_RELIABILITY
     return [*own[:OWN_CURVES], "unavailability", "unreliability" if is_rare else "reliability"]
 
 
@@ -72,9 +74,9 @@ def _natural_end(results: Results, name: str) -> float:
     life = MEAN_LIVES * results.last("mttf")
     settling = MEAN_DOWN_TIMES * results.last("mdt")
     spans = (life,) if name == "reliability" else (settling, life)
-    span = next((span for span in spans if 0 < span < LONGEST_HORIZON), None)
+    span = next((span for span in spans if 0 < span < NEAR_OVERFLOW), None)
     if question.model.discrete:
-        return round_up(max(span or CURVE_STEPS, 10))
+        return round_up(max(span or CURVE_STEPS, LEAST_STEPS_DRAWN))
     return _round_time(question, span or 1 / _in_years(question))
 
 

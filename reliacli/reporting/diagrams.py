@@ -22,6 +22,7 @@ LISTED_EDGES = 400  # some ten pages
 LISTED_LETTERS = 80  # of a label in a list, which repeats it for each edge
 PLANT_BOXES = 1000  # some fifteen pages of blocks
 LEGIBLE_POINTS = 1100  # a wider graph is shrunk to less than half on paper, and may do better from top to bottom
+GRAPH_SCALE = 1.2  # pixels to a point, at which its labels are as large as the page's text
 DOT_SECONDS = 10  # a legible graph takes a fraction of one
 DOT_FONTS = ("-Nfontname=Helvetica", "-Efontname=Helvetica", "-Nfontsize=12", "-Efontsize=11", "-Ecolor=#555555")
 # Comments, tooltips, ids that would repeat on a page, and addresses.
@@ -44,7 +45,7 @@ def _by_graphviz(drawing: Drawing, program: str) -> str:
         if done.returncode or not (size := SVG_SIZE.search(svg)):
             break
         width = float(size[2])
-        opening = f'<svg class="graph" width="{width * 1.2:.0f}" viewBox="{size[1]}">'
+        opening = f'<svg class="graph" width="{width * GRAPH_SCALE:.0f}" viewBox="{size[1]}">'
         pictures.append((width, opening + NOT_FOR_A_PAGE.sub("", svg[size.end() :])))
         if width <= LEGIBLE_POINTS:
             break

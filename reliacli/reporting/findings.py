@@ -24,6 +24,7 @@ from reliacli.table import Column, Table, Views, view_of
 
 TOP_ROWS = 15  # of a ranking: half a page
 RANKED_SETS = 20_000  # cut sets that are listed in about a second
+EARLY_DIVISOR = 10  # of the mean life: by then few systems have failed, so their causes still differ
 CUT_ORDERS = (None, 4, 3, 2, 1)  # tried in turn, until the sets are few enough
 
 
@@ -77,7 +78,7 @@ class Results:
         """At the one time for which causes are ranked. In the long run all is lost, if nothing is repaired."""
         time = self.end
         if self.fails_for_good:
-            time = round_up(self.last("mttf") / 10)
+            time = round_up(self.last("mttf") / EARLY_DIVISOR)
             time = math.ceil(time) if self.question.model.discrete else time
         return replace(self.question, asked_times=np.array([time], float) if time else None)
 

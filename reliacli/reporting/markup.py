@@ -16,7 +16,8 @@ from reliacli.table import Table
 BAR_MARK = "█"  # the layout draws bars with it
 SHORT_CELL = 24  # characters; a longer text may be broken over lines
 PAGE_LETTERS = 120  # of figures across a printed page
-MOST_FOLDS = 4
+MOST_FOLDS = 4  # side by side; more are hard to read in order
+PADDING_LETTERS = 4  # between columns, and again between folds
 UNBROKEN_ROWS = 25  # a table of no more is kept on one printed page
 
 
@@ -69,8 +70,8 @@ def _folded(strips: list[layout.Strip], caption: str) -> str:
     headings = [strip.heading for strip in strips]
     is_text = [strip.left for strip in strips]
     rows = list(zip(*(strip.cells for strip in strips)))
-    letters = sum(max(map(len, (*strip.heading, *strip.cells)), default=0) + 4 for strip in strips)
-    folds = min(MOST_FOLDS, PAGE_LETTERS // (letters + 4), math.ceil(len(rows) / UNBROKEN_ROWS))
+    letters = sum(max(map(len, (*strip.heading, *strip.cells)), default=0) + PADDING_LETTERS for strip in strips)
+    folds = min(MOST_FOLDS, PAGE_LETTERS // (letters + PADDING_LETTERS), math.ceil(len(rows) / UNBROKEN_ROWS))
     if folds < 2:
         return grid(headings, rows, is_text, caption)
     length = math.ceil(len(rows) / folds)

@@ -46,7 +46,7 @@ def _method(question: Question) -> Part:
 
 
 class _Sections:
-    """Each method makes one. `designs` are by their labels; a single one has none."""
+    """Makes the sections and their parts. `designs` are by their labels; a single one has none."""
 
     def __init__(self, designs: Mapping[str, Results], limited: Limited) -> None:
         self.designs = designs
@@ -91,21 +91,24 @@ class _Sections:
         for label, results in self.designs.items():
             for name in curves.curve_names(results):
                 wanted.setdefault((name, results.question.model.discrete), {})[label] = results
+        charts = "".join(self.charts(name, designs) for (name, _), designs in wanted.items())
+        return charts or remark("No curves: none of the measures changes with time.")
+
+    def charts(self, name: str, designs: Mapping[str, Results]) -> str:
+        """Of one measure: a chart for each unit that it has among the designs."""
         pieces = []
-        for (name, _), designs in wanted.items():
-            found: dict[str, list[tuple[str, Question, curves.Plotted]]] = {}  # by the measure's unit
-            for (label, results), end in zip(
-                designs.items(), curves.horizons(list(designs.values()), name, self.limited)
-            ):
-                with_bands = results.is_safety_function and not results.is_high_demand and name == "unavailability"
-                outcome = self.limited.call(name, curves.plotted, results.question, name, end, with_bands)
-                if outcome.why_not:
-                    pieces.append(self.missing(label, f"curve of {name}", outcome))
-                    continue
-                self.warn(label, outcome.value.notes)
-                found.setdefault(outcome.value.unit, []).append((label, results.question, outcome.value))
-            pieces += [curves.figure(name, alike) for alike in found.values()]
-        return "".join(pieces) or remark("No curves: none of the measures changes with time.")
+        by_unit: dict[str, list[tuple[str, Question, curves.Plotted]]] = {}
+        ends = curves.horizons(list(designs.values()), name, self.limited)
+        for (label, results), end in zip(designs.items(), ends):
+            with_bands = results.is_safety_function and not results.is_high_demand and name == "unavailability"
+            outcome = self.limited.call(name, curves.plotted, results.question, name, end, with_bands)
+            if outcome.why_not:
+                pieces.append(self.missing(label, f"curve of {name}", outcome))
+                continue
+            self.warn(label, outcome.value.notes)
+            by_unit.setdefault(outcome.value.unit, []).append((label, results.question, outcome.value))
+        pieces += [curves.figure(name, alike) for alike in by_unit.values()]
+        return "".join(pieces)
 
     def contributors(self, label: str, results: Results) -> str:
         question = results.focus()
@@ -128,9 +131,7 @@ class _Sections:
             pieces.append(self.part(label, "ranking of parameters", findings.parameter_ranking, question, measure))
         return "".join(pieces)
 
-    def tables(self, label: str, model: Model, replay: Replay | None) -> str:
-        if model.tables and replay is None:
-            return remark("`relia report` and `relia verify` regenerate the model's tables.")
+    def tables(self, label: str, model: Model, replay: Replay) -> str:
         digits = self.designs[label].question.digits
         pieces = []
         late_before = len(self.omissions)
@@ -193,7 +194,7 @@ def report(
     options: Sequence[str],
     is_high_demand: bool,
     seconds: float,
-    replay: Replay | None = None,
+    replay: Replay,
 ) -> Report:
     """Of some models as they are written, and of what is asked of each.
 

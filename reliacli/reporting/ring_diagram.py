@@ -10,9 +10,9 @@ from reliacli.reporting.block_diagram import LETTER_WIDTH
 from reliacli.reporting.charts import svg_text
 
 RING_NODES = 24  # with more, the edges across the ring cannot be followed
-NODE_RADIUS = 9
+NODE_RADIUS = 9  # pixels
 ARC_PER_NODE = 60  # of the ring: room for a label
-LEAST_RADIUS = 70
+LEAST_RADIUS = 70  # of the ring: room for the arrows between two nodes
 BEND = 0.12  # of an arrow's length, which keeps the two directions between a pair apart
 ARROW_HEAD = 9 * cmath.exp(0.35j)  # the length and the angle of its sides
 

@@ -69,6 +69,16 @@ def test_sections_figures_and_checksum(report):
     assert hashlib.sha256(Path("m.yaml").read_bytes()).hexdigest() in section(page, "version")
 
 
+def test_python_gets_the_same_page_with_the_models_tables(report):
+    page = report(UNIT + TABLE)
+    assert reliacli.report("m.yaml", timeout=math.inf).html == page
+
+
+def test_a_saved_table_does_not_ignore_a_further_file(report):
+    page = report(UNIT + "tables: {a: {run: solve --with data.xml}}")
+    assert "a table cannot use --with" in section(page, "tables")
+
+
 def test_a_curve_is_drawn_where_its_values_lie(report):
     curve = re.findall('<polyline points="(.*?)"', report(UNIT, "--t 300"))[-1]
     points = [tuple(map(float, point.split(","))) for point in curve.split()]
