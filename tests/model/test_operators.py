@@ -160,6 +160,7 @@ def test_both_arithmetics_agree_at_the_edges(op):
 def test_one_operand_decides_though_the_other_is_undefined(relia, test, mttf):
     model = f"parameters: {{x: -1}}\ntransitions:\n  a -> b: if({test}, 2, 4)\nup: a\n"
     assert relia("solve", model, "-m mttf")["mttf"] == close([mttf])
+    assert f"1/{round(1 / mttf)}" in relia("formula", model, "-m mttf").out
 
 
 @each_operator

@@ -22,6 +22,7 @@ from reliacli.engines.engine_table import Form
 from reliacli.engines.plan import plan
 from reliacli.engines.quantity import UNAVAILABILITY, Kind, Quantity
 from reliacli.errors import ReliaError, Unsolvable
+from reliacli.model.expressions.inequalities import with_values
 from reliacli.stats import quadrature
 from reliacli.table import Formula
 
@@ -96,7 +97,7 @@ class Derivation:
         found = {name: self._checked(x, domain if x.quantity.over_time else "") for name, x in own.terms.items()}
         term = self.terms.extended({name: term for name, (term, _) in found.items()}, bool(domain)).of(own.value)
         if not all(symbolic for _, symbolic in found.values()):
-            return term.xreplace(self.given.values), False
+            return with_values(term, self.given.values), False
         return tidy(term) if not domain and term.is_rational_function() and not term.has(sympy.nan) else term, True
 
     def _candidates_for(self, measure: Measure, domain: str) -> Iterator[tuple[Term, bool]]:
@@ -126,7 +127,7 @@ class Derivation:
         return evaluate(self.model, varied, Request([measure], times, self.question.most_states))[measure].value[0]
 
     def _agrees(self, term: Term, measure: Measure, domain: str, point: dict[str, Decimal]) -> bool:
-        term = term.xreplace(self._values(point))
+        term = with_values(term, self._values(point))
         if not domain:
             places: list[dict[Term, Term]] = [{}]
             wanted = self._numbers(measure, point, np.array([np.inf]))

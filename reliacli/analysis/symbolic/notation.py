@@ -12,6 +12,7 @@ from sympy.printing.str import StrPrinter
 
 from reliacli import tex
 from reliacli.engines.algebra.terms import S, Term
+from reliacli.model.expressions.inequalities import with_values
 from reliacli.table import Formula
 
 PYTHON_NAMES = {"exp", "log", "sqrt", "sin", "cos", "floor", "ceil", "min", "max", "abs"}
@@ -45,7 +46,7 @@ def with_positive_factors(term: Term, values: dict[Term, Term]) -> Term:
     factors = []
     for factor in term.args:
         base, power = factor.as_base_exp()
-        value = base.xreplace(values)
+        value = with_values(base, values)
         is_turned = base.is_Add and power.is_Integer and value.is_number and value.is_negative
         factors += [sympy.Integer(-1) ** power, (-base) ** power] if is_turned else [factor]
     return sympy.Mul(*factors)

@@ -21,6 +21,7 @@ from reliacli.engines.structures import Structure
 from reliacli.errors import Unsolvable
 from reliacli.model.counts import unit_counts
 from reliacli.model.definition import Component, DistributionSpec
+from reliacli.model.expressions.inequalities import with_values
 
 AVAILABILITY = Quantity(Kind.AT, Probability(UP))
 
@@ -102,7 +103,7 @@ class DiagramAlgebra:
             known = {name: term for name, (term, _) in chosen.items()}
             curve = self._polynomial(quantity, symbols, known, over_time=True)
             is_symbolic = all(has_symbols for _, has_symbols in chosen.values())
-            yield curve if is_symbolic else curve.xreplace(symbols.values), is_symbolic
+            yield curve if is_symbolic else with_values(curve, symbols.values), is_symbolic
             further = {name: found for name, offer in offers.items() if (found := next(offer, None))}
             if not further:
                 return

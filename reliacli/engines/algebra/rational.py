@@ -20,6 +20,7 @@ from reliacli.errors import Unsolvable
 from reliacli.markov import graph
 from reliacli.markov.chain import Transitions
 from reliacli.model.definition import StateSystem
+from reliacli.model.expressions.inequalities import with_values
 from reliacli.model.expressions.tree import Expression
 
 ALGEBRA_STATES = 60  # listed; the determinants of more take too long to expand
@@ -168,7 +169,7 @@ class _ListedAlgebra:
             yield exact, True
             return
         for digits in COEFFICIENT_DIGITS:
-            yield inversion.numerically(transform.xreplace(symbols.values), digits), False
+            yield inversion.numerically(with_values(transform, symbols.values), digits), False
 
 
 class ChainAlgebra:

@@ -19,7 +19,7 @@ import numpy as np
 
 from reliacli import limits
 from reliacli.errors import Unsolvable
-from reliacli.model.expressions import exact, floating, stepped, tested_unit, trigonometry
+from reliacli.model.expressions import exact, floating, inequalities, stepped, tested_unit, trigonometry
 from reliacli.model.expressions.exact import EXACT
 
 ANY_NUMBER = 10**9  # of operands: more than the longest expression can hold
@@ -130,7 +130,7 @@ def _comparison(sign: str, relation: _Relation) -> Operator:
         sign,
         exact=exact.comparison(relation.test),
         array=floating.comparison(relation.test),
-        sympy=relation.sympy,
+        sympy=inequalities.comparison(relation.sympy),
         prism=PrismForm("({all})", f" {relation.prism} ", tolerant=relation.tolerant),
         arity=(2, 2),
         precedence=Precedence.COMPARISON,
