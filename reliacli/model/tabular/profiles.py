@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 from reliacli.errors import Location, ReliaError, suggest
 from reliacli.floats import LATEST_TIME, NEAR_UNDERFLOW
@@ -17,6 +17,7 @@ from reliacli.model.tabular.heading_units import HOURS, PLAIN, Unit, names, read
 from reliacli.model.tabular.headings import Heading
 from reliacli.model.tabular.measurement import find_unit_column
 from reliacli.model.tabular.numerals import NO_DOUBT, Numerals, is_number, is_numeric
+from reliacli.model.tabular.profile_units import unit_of_values
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 from reliacli.model.tabular.table_files import read_table
 from reliacli.model.tabular.vocabulary import IF_NO_BEARING, REMARKS
@@ -29,9 +30,6 @@ TIME_HEADINGS = {
 }
 ROUNDED_TIME = Fraction(1, 10**9)  # relative: times that a spreadsheet has rounded are the same within this
 DATE_WORDS = names("date, datetime, timestamp")
-# What is a rate or a time whatever its unit is, as a load or a flow is not.
-RATE_OR_TIME = re.compile(r"^rate$|\b(failures?|repair|hazard|lambda|mu|mt[tb][fr])\b|[λμ]")
-PER = re.compile(r"/|\bper\b")
 
 
 def _role(heading: Heading) -> str:
@@ -62,42 +60,9 @@ def _decimal(cell: str) -> Decimal | None:
         return None
 
 
-def _is_written_out(heading: Heading) -> bool:
-    """Whether its unit can be nothing else. A 'daily peak' is no rate, and 'degree days' are no time."""
-    return heading.text.rstrip()[-1:] in ")]}" or not heading.words.isdisjoint({"rate", "per", "in", "/"})
-
-
-def _may_be_rate_or_time(heading: Heading) -> bool:
-    """Of a heading whose unit is not known: 'per shift' may be a rate's, and 'm/s' is not."""
-    above, *below = PER.split(heading.unit_text.casefold())
-    numerator = read_unit(above) if below else None
-    return bool(RATE_OR_TIME.search(heading.name) or (numerator and not numerator.base))
-
-
-def _unit_of_values(sheet: Sheet, column: Column, time_unit: str) -> Unit:
-    """A time, a rate or a multiple. Any other unit, such as MW, is a label."""
-    heading = column.heading
-    unit = heading.unit
-    unapplied = f"'{heading.unit_text}' in the heading {column} is not applied to the values"
-    if heading.unit_text == "K":  # kelvin
-        return PLAIN
-    if unit is None:
-        if _may_be_rate_or_time(heading):
-            sheet.warn(f"{unapplied}: it is not a known unit. Write one such as (1/yr), or none for the model's own")
-        return PLAIN
-    if unit.base and not unit.is_time:
-        if unit.power < 0 or RATE_OR_TIME.search(heading.name):
-            sheet.warn(
-                f"{column} is in terms of {unit.base}, so each '{time_unit}' of this model means that, unless the "
-                "model converts it. If that is meant, take it out of the heading"
-            )
-        return PLAIN._replace(factor=unit.factor) if _is_written_out(heading) else PLAIN
-    if _is_written_out(heading):
-        return unit
-    is_spacing = heading.unit_text.endswith(("ly", "annual")) and not RATE_OR_TIME.search(heading.name)
-    if not is_spacing and (unit.factor != 1 or unit.base not in ("", time_unit)):
-        sheet.warn(f"{unapplied}. If it is their unit, put it in brackets; if not, take it out")
-    return PLAIN
+class _Times(NamedTuple):
+    role: str  # by its heading
+    times: list[Fraction]
 
 
 @dataclass
@@ -173,34 +138,44 @@ class ProfileTable:
             raise self._fault(role, row, "the profile has a gap, or steps of unequal length and no end", remedy)
         return [*starts[1:], starts[-1] + starts[1] - starts[0]]
 
-    def _by_role(self) -> dict[str, tuple[str, list[Fraction]]]:
+    def _by_role(self) -> dict[str, _Times]:
         """A plain time starts its step if the first is 0, and ends it if they run 1, 2, 3, ... in some unit."""
-        found = {role: (role, self._times(role)) for role in self.timing}
+        found = {role: _Times(role, self._times(role)) for role in self.timing}
         if "time" in found:
-            times = found["time"][1]
+            times = found["time"].times
             is_end = "start" in found or (times[0] > 0 and _same(times[min(1, len(times) - 1)], 2 * times[0]))
             found["end" if is_end and "end" not in found else "start"] = found.pop("time")
         return found
+
+    def _stated_ends(
+        self, given: dict[str, _Times], step: Fraction | None, period: Fraction | None
+    ) -> tuple[str, list[Fraction]]:
+        """With the role of the column that faults point at. All that is given must agree."""
+        role, times = given.get("start") or given.get("end") or given["length"]
+        steps = [step] * len(times) if step else None
+        lengths = given["length"].times if "length" in given else steps
+        if "end" in given:
+            ends = given["end"].times
+            if lengths is None and given["end"].role == "time" and "start" not in given:
+                lengths = [ends[0]] * len(times)
+        elif lengths and "start" in given:
+            ends = [start + length for start, length in zip(times, lengths)]
+        elif lengths:
+            ends = list(accumulate(lengths))
+        else:
+            ends = self._from_starts(role, times, period)
+        if "start" in given:
+            self._check_joined(role, times, ends)
+        for stated in filter(None, [lengths, steps]):
+            self._check_joined(role, [end - length for end, length in zip(ends, stated)], ends)
+        return role, ends
 
     def ends(self, step: Fraction | None, period: Fraction | None, named_at: Location) -> tuple[Fraction, ...]:
         given = self._by_role()
         rows = len(self.measured.cells)
         if not given:
             return self._evenly(step, period, named_at)
-        role, times = given.get("start") or given.get("end") or given["length"]
-        lengths = given["length"][1] if "length" in given else [step] * rows if step else None
-        if "end" in given:
-            ends = given["end"][1]
-            if lengths is None and given["end"][0] == "time" and "start" not in given:
-                lengths = [ends[0]] * rows
-        elif lengths:
-            ends = [start + x for start, x in zip(times, lengths)] if "start" in given else list(accumulate(lengths))
-        else:
-            ends = self._from_starts(role, times, period)
-        if "start" in given:
-            self._check_joined(role, times, ends)
-        for stated in filter(None, [lengths, [step] * rows if step else None]):
-            self._check_joined(role, [end - length for end, length in zip(ends, stated)], ends)
+        role, ends = self._stated_ends(given, step, period)
         for row, (begin, end) in enumerate(zip([Fraction(0), *ends], ends)):
             if end <= begin:
                 raise self._fault(role, row, "this step of the profile has no length", "Let it end after it begins.")
@@ -293,4 +268,4 @@ def read_profile(path: Path, wanted: str, named_at: Location, time_unit: str) ->
     measured = _measured(sheet, others, wanted, named_at)
     others.remove(measured)
     _account_for(sheet, others, bool(timing), time_unit)
-    return ProfileTable(sheet, measured, timing, time_unit, _unit_of_values(sheet, measured, time_unit))
+    return ProfileTable(sheet, measured, timing, time_unit, unit_of_values(sheet, measured, time_unit))

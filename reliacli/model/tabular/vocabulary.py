@@ -92,8 +92,13 @@ def is_called(heading: Heading, written: str) -> bool:
     return read_heading(written).name == heading.name
 
 
+def subject_of(column: Column) -> str:
+    """'pump', of 'pump no' or 'pump name'."""
+    return re.sub(" (number|no|name)$", "", column.name)
+
+
 def is_identifier(column: Column) -> bool:
-    return bool(IDENTIFIER.search(column.name)) or re.sub(" (number|no|name)$", "", column.name) in SUBJECTS
+    return bool(IDENTIFIER.search(column.name)) or subject_of(column) in SUBJECTS
 
 
 def is_numbering(column: Column) -> bool:

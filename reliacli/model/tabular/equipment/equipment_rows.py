@@ -26,6 +26,7 @@ WORDS = ("vote", "crew", "model", "set", "tests.stagger")  # keys whose cells ar
 WAYS_TO_FAIL = ("reliability", "unreliability", "failure_rate", "mttf", "life", "lambda_dd", "lambda_du", "lambda_s")
 MODEL_ENDINGS = (".yaml", ".yml", ".xml", ".prism", ".pm", ".sm", ".csv", ".xlsx", ".xls", ".ods")
 REPAIRS = ("repair_rate", "mttr", "repair")
+NO_UNITS = ("pcs", "ea", "each", "no", "no.", "#", "n", "k", "β", "0-1")  # in the brackets of a count or a share
 BLANK_CELLS = MISSING | {"–", "—", "--", "n.a."}
 SUMMARY = re.compile(
     r"(?:grand |sub[- ]?|system )?(?:totals?|sum|average|mean|overall|summe|gesamt)(?:[ :].*)?|Σ", re.I
@@ -60,7 +61,7 @@ def _unit(sheet: Sheet, key: str, column: Column) -> Unit:
     unit = _written_unit(column.heading)
     power = (key in TIMES) - (key in RATES)
     bracketed = column.heading.unit_text.casefold()
-    if not power and (key in WORDS or bracketed in ("pcs", "ea", "each", "no", "no.", "#", "n", "k", "β", "0-1")):
+    if not power and (key in WORDS or bracketed in NO_UNITS):
         return PLAIN
     if unit is None and equipment_columns.KEY_BY_HEADING.get(bracketed.translate(equipment_columns.GREEK)) == key:
         return PLAIN  # 'Failure rate (λ)'

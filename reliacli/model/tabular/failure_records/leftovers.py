@@ -115,8 +115,10 @@ def _check_spelling(sheet: Sheet, layout: Layout, column: Column) -> None:
     """Not for flags, which a new heading could turn round."""
     wanted = set() if layout.tells_survivors else {"status"}
     if is_whole(column):
-        counting = ("count",) if layout.statuses else ("count", "failures", "censored")
-        wanted |= {name for name in counting if getattr(layout, name) is None}
+        counting = {"count": layout.count}
+        if not layout.statuses:
+            counting |= {"failures": layout.failures, "censored": layout.censored}
+        wanted |= {name for name, found in counting.items() if found is None}
     if column.numbers_the_rows or column.name in CALENDAR:
         return
     if role(column.heading) or any(word in column.name for word in OTHER_QUANTITIES):

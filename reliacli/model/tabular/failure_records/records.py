@@ -38,6 +38,7 @@ from reliacli.stats.sample import Sample
 FORMS = (("time",), ("start", "end"))
 NO_END = MISSING | {"inf", "+inf", "infinity", "∞", "-1", "-1.0"}  # WeibullR writes -1
 NO_START = MISSING - {""} | {"-inf"}
+CONVERSION_ERROR = 1e-15  # relative: times this close are equal but for a change of unit
 READOUT = re.compile(r"read ?out|inspect")
 SAY_DECIMAL = "Say which mark is the decimal one: --decimal point or comma (in a model, 'decimal: point')."
 
@@ -198,7 +199,7 @@ class _Reader:
         self.refuse_rows(np.isnan(start) & np.isnan(end), "has neither a start nor an end")
         start = np.nan_to_num(start, nan=0)
         end = np.nan_to_num(end, nan=np.inf)
-        end = np.where(np.isclose(start, end, 1e-15, 0), start, end)  # equal but for a change of unit
+        end = np.where(np.isclose(start, end, CONVERSION_ERROR, 0), start, end)
         self.refuse_rows(end < start, "ends before it starts")
         found = self.outcomes
         survived = found == Outcome.SURVIVED
@@ -240,7 +241,7 @@ class _Reader:
             self.sheet.warn(f"a row with no {column} is read as watched from age 0", int(np.argmax(np.isnan(ages))))
         entry = np.resize(np.nan_to_num(ages), len(sample.count))
         lower = np.where((sample.lower == 0) & ~sample.exact & ~sample.censored, entry, sample.lower)
-        entry = np.where(np.isclose(entry, lower, 1e-15, 0), lower, entry)  # equal but for a change of unit
+        entry = np.where(np.isclose(entry, lower, CONVERSION_ERROR, 0), lower, entry)
         remedy = "An entry is the unit's age when its observation began, and its time is counted from new too."
         is_early = (entry > lower) & (sample.count > 0)
         self.refuse_rows(is_early[: len(ages)] | is_early[-len(ages) :], "has a time before its entry", remedy)
@@ -304,8 +305,8 @@ def read_records(
     if meaning:
         log = log._replace(times=None)
     mark = decimal_mark(decimal)
-    column = column and text.normalise(column)
-    sheet = _read_sheet(path, column or None, mark, named_at, log)
+    column = text.normalise(column) if column else None
+    sheet = _read_sheet(path, column, mark, named_at, log)
     told = failing = None
     if failed is not None:
         heading, _, failing = text.normalise(failed).rpartition("=")

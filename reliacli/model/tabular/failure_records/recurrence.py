@@ -11,6 +11,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import ReliaError
+from reliacli.model.tabular.failure_records.logs.log_options import how_to_give
 from reliacli.model.tabular.failure_records.record_columns import Layout
 from reliacli.model.tabular.failure_records.unused_counts import check_exposure
 from reliacli.model.tabular.heading_units import names
@@ -24,6 +25,7 @@ from reliacli.model.tabular.vocabulary import (
     REPAIR,
     is_identifier,
     names_kinds,
+    subject_of,
 )
 from reliacli.stats.repairable import History, times_between
 from reliacli.stats.sample import Sample
@@ -39,8 +41,8 @@ UNNAMED_COINCIDENCE = 0.03  # stricter, where the heading does not say that the 
 ORDER_COINCIDENCE = 0.01  # stricter still, where nothing but the order of the rows tells
 
 
-def say(meaning: str) -> str:
-    return f"add --times {meaning} (in a model, 'times: {meaning}')"
+def _say(meaning: str) -> str:
+    return f"add {how_to_give('times', meaning)}"
 
 
 class Reading(NamedTuple):
@@ -69,7 +71,7 @@ def _repeats(column: Column) -> bool:
 
 
 def _names_systems(column: Column) -> bool:
-    is_equipment = re.sub(" (number|no|name)$", "", column.name) in EQUIPMENT
+    is_equipment = subject_of(column) in EQUIPMENT
     return (is_identifier(column) or is_equipment) and column.name not in GROUPINGS
 
 
@@ -140,7 +142,7 @@ class _Rows:
         if "" in self.system.values:
             row = self.system.cells.index("")
             message = f"row {self.sheet.lines[row]} has no {self.system}"
-            raise ReliaError(message, self.sheet.locate(row), f"Name the system in every row, or {say('lives')}.")
+            raise ReliaError(message, self.sheet.locate(row), f"Name the system in every row, or {_say('lives')}.")
         self.layout.take(self.system)
 
     def _from_ages(self, rows: list[int]) -> History:
@@ -195,7 +197,7 @@ class _Rows:
                 message = f"the system '{self.system.cells[rows[0]]}' is not watched without a break from age 0"
                 remedy = (
                     f"Count each system's ages from the start of its observation, and remove {self.layout.entry}. "
-                    f"If each row is a unit of its own, {say('lives')}."
+                    f"If each row is a unit of its own, {_say('lives')}."
                 )
                 raise ReliaError(message, self.sheet.locate(rows[0]), remedy)
             survived = sample.censored[rows]
@@ -223,13 +225,13 @@ class _Rows:
             self.system = column
             self.sheet.warn(
                 f"{column} repeats, so the times are read as ages of repairable systems. "
-                f"If each is the time since the failure before, {say('between')}. "
-                f"If each is the life of a separate unit, {say('lives')}"
+                f"If each is the time since the failure before, {_say('between')}. "
+                f"If each is the life of a separate unit, {_say('lives')}"
             )
             return self.as_ages()
         is_running_total = CUMULATIVE.search(time.name) and _rises(self.sample.lower)
         if is_running_total and self.layout.is_guessed and len(self.sheet.columns) > 1:
-            remedy = f"If they are, {say('ages')}. If each is a life of its own, {say('lives')}."
+            remedy = f"If they are, {_say('ages')}. If each is a life of its own, {_say('lives')}."
             raise ReliaError(f"{time} may hold the ages of one repaired system", self.sheet.header(time), remedy)
         return self._as_lives()
 
@@ -239,12 +241,12 @@ def _warn_of_other_readings(sheet: Sheet, layout: Layout, time: Column) -> None:
     if NOT_AN_AGE.search(time.name) or BETWEEN_FAILURES.search(time.name):
         return
     if CUMULATIVE.search(time.name) and _rises(roughly(time)):
-        sheet.warn(f"each cell of {time} is read as a life of its own. If they are ages of one system, {say('ages')}")
+        sheet.warn(f"each cell of {time} is read as a life of its own. If they are ages of one system, {_say('ages')}")
     for column in list(layout.unused):
         if _names_systems(column) and _repeats(column):
             sheet.warn(
                 f"{layout.take(column)} repeats, and each row is read as a life of its own. If the times are "
-                f"ages of a repaired system, this result is wrong: {say('ages')}"
+                f"ages of a repaired system, this result is wrong: {_say('ages')}"
             )
 
 

@@ -6,13 +6,13 @@ import io
 import re
 from datetime import datetime, timedelta
 from itertools import product
-from xml.parsers import expat
 from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from reliacli import limits
 from reliacli.model.tabular.workbooks.worksheet import UNSAVED, Merged, Value, Worksheet
+from reliacli.model.tabular.workbooks.xml_events import scan_member
 
 CELL_TAGS = ("table:table-cell", "table:covered-table-cell")
 ISO_DURATION = re.compile(r"(-?)P(?:([0-9]+)D)?T?(?:([0-9]+)H)?(?:([0-9]+)M)?(?:([0-9.]+)S)?")
@@ -79,7 +79,9 @@ class _TableScanner:
             self.sheet.merged.append(Merged(range(top, top + height), range(left, left + width)))
 
     def _note_contents(self) -> None:
-        sheet, cell, shown = self.sheet, self.cell, self.shown.strip()
+        sheet = self.sheet
+        cell = self.cell
+        shown = self.shown.strip()
         kind = cell.get("office:value-type")
         has_formula = "table:formula" in cell
         if not (kind or has_formula or shown):
@@ -105,12 +107,7 @@ class _TableScanner:
 class OdsBook:
     def __init__(self, name: str, archive: ZipFile, data: bytes) -> None:
         scanner = _TableScanner(name)
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = scanner.start
-        parser.EndElementHandler = scanner.end
-        parser.CharacterDataHandler = scanner.text
-        with archive.open("content.xml") as stream:
-            parser.ParseFile(stream)
+        scan_member(archive, "content.xml", scanner)
         self.sheets = scanner.sheets
         cells = sum(sheet.height * sheet.width for sheet in self.sheets.values())
         limits.enforce(cells, limits.SHEET_CELLS, f"cells in {name}", remedy="Save the sheet as CSV.")

@@ -53,7 +53,8 @@ class Transcript:
 
     def __init__(self, worksheet: Worksheet) -> None:
         self.worksheet = worksheet
-        height, width = worksheet.height, worksheet.width
+        height = worksheet.height
+        width = worksheet.width
         rows = worksheet.rows[:height] + [[]] * (height - len(worksheet.rows))
         self.values = [row[:width] + [""] * (width - len(row)) for row in rows]
         for (row, column), value in (worksheet.overrides | worksheet.faults).items():

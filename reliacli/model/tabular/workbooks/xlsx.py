@@ -6,12 +6,12 @@ import posixpath
 import re
 from functools import cache
 from xml.etree import ElementTree
-from xml.parsers import expat
 from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from reliacli.model.tabular.workbooks.worksheet import UNSAVED, Merged, Place, Worksheet, is_percent_format
+from reliacli.model.tabular.workbooks.xml_events import scan_member
 
 BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}  # the others are no percentages
 REFERENCE = re.compile(r"\$?([A-Za-z]{1,3})\$?([0-9]+)")
@@ -117,13 +117,7 @@ class XlsxBook:
     def worksheet(self, title: str) -> Worksheet:
         sheet = Worksheet(f"{self.name}#{title}")
         is_uncalculated = any(x.get("fullCalcOnLoad") in ("1", "true") for x in self.workbook.iterfind("{*}calcPr"))
-        scanner = _CellScanner(sheet, self.percent_styles, is_uncalculated)
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = scanner.start
-        parser.EndElementHandler = scanner.end
-        parser.CharacterDataHandler = scanner.text
-        with self.archive.open(self._member(title)) as stream:
-            parser.ParseFile(stream)
+        scan_member(self.archive, self._member(title), _CellScanner(sheet, self.percent_styles, is_uncalculated))
         if sheet.height:
             sheet.rows = self.values.get_sheet_by_name(title).to_python(skip_empty_area=False)
         return sheet

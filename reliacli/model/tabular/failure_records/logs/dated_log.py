@@ -31,10 +31,11 @@ from reliacli.stats.repairable import History
 from reliacli.stats.sample import Sample
 
 LOG_HEADER = Expected(lambda heading: event_of(heading) or role(heading), (("failed",), ("installed",)))
-CHOICES = {"dates": (*dates.ORDERS, dates.SERIAL), "times": ("up", "repair", *MEANINGS)}
+DATE_CHOICES = (*dates.ORDERS, dates.SERIAL)
+TIME_CHOICES = ("up", "repair", *MEANINGS)
 HEAD_THE_DATES = "To take the times from dates, head their columns 'installed', 'failed', 'restored' or 'removed'."
 LENGTH_HEADINGS = ("repair time", "down time", "restoration time")  # more often a length than a time of day
-FEWEST_DAYS = 10  # a mean time shorter than this is blurred by dates that have no time of day
+FEWEST_HOURS = 240  # a mean time shorter than ten days is blurred by dates that have no time of day
 
 
 class LogTimes(NamedTuple):
@@ -130,9 +131,8 @@ def _advice_on_dates(sheet: Sheet) -> str:
 
 
 def check_choices(options: LogOptions, named_at: Location | None) -> None:
-    for name, choices in CHOICES.items():
-        value = getattr(options, name)
-        if value not in (None, *choices):
+    for name, value, choices in (("dates", options.dates, DATE_CHOICES), ("times", options.times, TIME_CHOICES)):
+        if value is not None and value not in choices:
             raise ReliaError(f"'{value}' is not a choice for '{name}'", named_at, suggest(value, choices, "choices"))
 
 
@@ -261,6 +261,6 @@ def read_log(
     others.account_for_rest()
     assets = [periods_of_service(sheet, rows, has_restorations) for rows in by_asset]
     times = _times(sheet, Observation(sheet, assets, moments.start, moments.end, has_restorations), options)
-    if not moments.has_clock and times.sample.lower.mean() < FEWEST_DAYS * 24:
+    if not moments.has_clock and times.sample.lower.mean() < FEWEST_HOURS:
         sheet.warn("the dates have no time of day, so each of these short times may be wrong by up to 24 h")
     return times
