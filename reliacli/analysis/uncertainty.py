@@ -6,23 +6,31 @@ from collections.abc import Collection, Hashable
 from copy import deepcopy
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
 from reliacli import limits
 from reliacli.analysis import measures
-from reliacli.analysis.sweeps.evaluation import Request, evaluate
+from reliacli.analysis.measures import Measure
+from reliacli.analysis.sweeps.columns import column_doubts, column_of
+from reliacli.analysis.sweeps.draws import UNDEFINED_AT_DRAWS, keeping_digits
+from reliacli.analysis.sweeps.evaluation import Answer, Request, evaluate
 from reliacli.analysis.sweeps.question import Question
 from reliacli.arrays import Array
+from reliacli.engines.value import Value
 from reliacli.errors import ReliaError
 from reliacli.model import deviates, roles
 from reliacli.model.definition import DistributionSpec, Estimate, Model, Parameter
 from reliacli.model.expressions.scope import Scope, bind
 from reliacli.model.expressions.tree import call, in_dependency_order
 from reliacli.model.timing import distribution
-from reliacli.table import Column, Table
+from reliacli.table import Column, Table, stacked
 
 NEGLIGIBLE_DRAW = 1e-100  # a gamma or beta of small shape gives values that the solvers would refuse as out of range
+FEWEST_OUTSIDE = 20  # draws beyond the two limits; with fewer, a limit is mostly chance
+MOST_DRAWN_VALUES = 25 * limits.ROWS  # of a measure, which are all held for their quantiles
+SIDES = ("lower", "upper")
 
 
 def _in_drawing_order(question: Question) -> dict[str, Parameter]:
@@ -58,18 +66,11 @@ def _scope_of(spec: DistributionSpec, question: Question, drawn: dict[str, Array
     return bind(question.model, question.varied | drawn, runs)
 
 
-def _in_powers(model: Model) -> set[str]:
-    """The parameters of exponentials and powers, which lose their digits in floating point if taken from 1."""
-    expressions = [*roles.all_expressions(model), *model.definitions().values(), *roles.blocks(model).values()]
-    return roles.behind(
-        model, (x.derive(node) for x in expressions for node in x.tree.walk() if node.op in ("exp", "^"))
-    )
-
-
 def _draws(question: Question, runs: int, seed: int, notes: list[str]) -> dict[str, Array]:
-    """Deviates and the parameters of powers come as decimals, since a model may take 1 - exp(-x) of them."""
+    """Deviates come as decimals at once, since the arguments of later ones may read them."""
     ceilings = _ceilings(question.model)
-    random, found = np.random.default_rng(seed), {}
+    random = np.random.default_rng(seed)
+    found = {}
     joint: dict[int, Array] = {}
     streams: dict[Hashable, np.random.Generator] = {}  # copies of one parameter get the same random numbers
     for name, parameter in _in_drawing_order(question).items():
@@ -95,9 +96,7 @@ def _draws(question: Question, runs: int, seed: int, notes: list[str]) -> dict[s
         raise ReliaError(
             f"--interval needs an uncertain parameter, and {question.model.file} has none left", remedy=remedy
         )
-    for name in _in_powers(question.model) & found.keys():
-        found[name] = np.array([Decimal(x) for x in found[name].tolist()], object)
-    return found
+    return keeping_digits(question, found)
 
 
 def _cautions(question: Question, confidence: float) -> list[str]:
@@ -121,39 +120,54 @@ def _ends_of_phases(single: Question, drawn: Collection[str]) -> Array:
     return single.at_ends_of_phases().times
 
 
+def _quantiles(draws: Value, levels: list[float]) -> Value:
+    """Over the first axis. With every draw moved by its error, a quantile moves at least as far as by the true ones."""
+    quantiles = partial(np.quantile, q=levels, axis=0, method="closest_observation")
+    found = quantiles(draws.value)
+    if not draws.error.any():
+        return Value.of(found)
+    with np.errstate(invalid="ignore"):
+        error = np.maximum(quantiles(draws.value + draws.error) - found, found - quantiles(draws.value - draws.error))
+    return Value(found, np.nan_to_num(error))
+
+
+def _limit_columns(figure: Column, measure: Measure, answer: Answer, confidence: float, times: int) -> list[Column]:
+    """At one point of a sweep."""
+    levels = [(1 - confidence) / 2, (1 + confidence) / 2]
+    shape = (len(levels), times)
+    bounds = _quantiles(answer[measure], levels).spread(shape)
+    complement = answer.complement(measure)
+    opposites = complement and _quantiles(complement, levels[::-1]).spread(shape)
+    return [
+        column_of(f"{figure.name}_{side}", bounds[row], opposites and opposites[row], figure.unit, "limit")
+        for row, side in enumerate(SIDES)
+    ]
+
+
 def with_intervals(question: Question, table: Table, confidence: float, runs: int, seed: int) -> Table:
     """Follow each measure in a table from `solve` by its equal-tailed interval."""
-    if runs * (1 - confidence) < 20:
-        raise ReliaError(
-            f"{runs} runs are too few for this interval", remedy=f"Use --runs {int(20 / (1 - confidence)) + 1} or more."
-        )
+    if runs * (1 - confidence) < FEWEST_OUTSIDE:
+        remedy = f"Use --runs {int(FEWEST_OUTSIDE / (1 - confidence)) + 1} or more."
+        raise ReliaError(f"{runs} runs are too few for this interval", remedy=remedy)
     results = table.having("figure", "constant")
     asked = measures.all_named(question.model, [column.name for column in results])
-    limits.enforce(runs * len(question.times), 25 * limits.ROWS, "runs times times", remedy="Use fewer --runs.")
-    levels, bounds = [(1 - confidence) / 2, (1 + confidence) / 2], {measure.name: list[Array]() for measure in asked}
+    limits.enforce(runs * len(question.times), MOST_DRAWN_VALUES, "runs times times", remedy="Use fewer --runs.")
+    blocks: list[list[list[Column]]] = [[] for _ in results]  # for each measure and point, its two limits
+    accuracy = table.accuracy
     clipped: list[str] = []
     for single in question.singles(by_time=False):
         draws = _draws(single, runs, seed, clipped)
         varied = single.repeated(runs) | draws
         times = _ends_of_phases(single, draws) if table.having("label") else question.times
         answer = evaluate(question.model, varied, Request(asked, times, question.most_states), question.workers)
-        for measure in asked:
-            figure, other = answer[measure], answer.complement(measure)
-            complement = None if other is None else other.value
-            found = np.quantile(figure.value, levels, axis=0, method="closest_observation")
-            opposite = (
-                found
-                if complement is None
-                else np.quantile(complement, levels[::-1], axis=0, method="closest_observation")
-            )
-            bounds[measure.name].append(np.broadcast_to([found, opposite], (2, 2, len(times))))
+        accuracy = max(accuracy, answer.accuracy)
+        for figure, measure, own in zip(results, asked, blocks):
+            own.append(_limit_columns(figure, measure, answer, confidence, len(times)))
     columns = table.having("setting", "label", "axis")
-    for column in results:
-        values, opposites = np.concatenate(bounds[column.name], axis=-1)
-        columns.append(column)
-        for side, value, opposite in zip(("lower", "upper"), values, opposites):
-            complement = None if column.complement is None else opposite
-            columns.append(Column(f"{column.name}_{side}", value, column.unit, "limit", complement=complement))
-    footer = f"{confidence * 100:g} % intervals from {runs:,} draws of the uncertain parameters, seed {seed}."
     notes = [*table.notes, *_cautions(question, confidence), *dict.fromkeys(clipped)]
-    return replace(table, columns=columns, notes=notes, footer=[*table.footer, footer])
+    for figure, own in zip(results, blocks):
+        lower, upper = stacked(own)
+        columns += [figure, lower, upper]
+        notes += column_doubts(lower, UNDEFINED_AT_DRAWS) + column_doubts(upper, UNDEFINED_AT_DRAWS)
+    footer = f"{confidence * 100:g} % intervals from {runs:,} draws of the uncertain parameters, seed {seed}."
+    return replace(table, columns=columns, notes=notes, footer=[*table.footer, footer], accuracy=accuracy)

@@ -29,10 +29,48 @@ def test_a_slow_rate_per_year_gets_the_start_up_warning(relia):
     assert "too short for A" in relia("simulate", text, "-m availability --horizon 100 --runs 20").err
 
 
-@pytest.mark.parametrize("formula", ["1 - exp(-q)", "1 - (1 - q)^1"])
+@pytest.mark.parametrize("formula", ["1 - exp(-q)", "1 - (1 - q)^1", "1 - 1/(1 + q)", "log(1 + q)"])
 def test_an_interval_keeps_its_digits_through_a_difference_from_one(relia, formula):
     text = "parameters: {q: {value: 1e-18, error_factor: 3}}\ncomponents: {A: {unreliability: CHANCE}}\nup: A\n"
     options = "-m unreliability --interval 0.9 --runs 300"
     plain, found = (relia("solve", text.replace("CHANCE", chance), options) for chance in ("q", formula))
     for column in ("unreliability_lower", "unreliability_upper"):
         assert found[column] == pytest.approx(plain[column], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    "unit",
+    ["failure_rate: 1 - exp(-x)", "failure_rate: 1 - 1/(1 + x)", "failure_rate: 1 + x + c", "reliability: 1/(1 + x)"],
+)
+def test_a_study_keeps_its_digits_through_a_difference_from_one(relia, unit):
+    """The estimate of a rate from n times has the mean n/(n - 1) times the rate."""
+    text = f"parameters: {{x: 1e-20/h, c: -1}}\ncomponents: {{A: {{{unit}}}}}\n"
+    result = relia("study", text, "-m unreliability --t 1 --estimate x --n 5 --runs 400")
+    assert abs(result["mean"][0] - 1.25e-20) < 4 * result["mean_se"][0] < 2e-21
+
+
+@pytest.mark.parametrize(
+    ("command", "columns"),
+    [("solve --interval 0.5", ["gap_lower", "gap_upper"]), ("study --estimate x --n 5", ["true", "mean"])],
+)
+def test_figures_from_draws_carry_the_error_of_their_measure(relia, command, columns):
+    """The gap is the mean down time, 1/0.37, whatever is drawn."""
+    text = (
+        "parameters: {x: {value: 1e-8, error_factor: 3}}\ntransitions: {a -> b: x, b -> a: 0.37}\ndown: [b]\n"
+        "measures: {gap: mtbf - mut}\n"
+    )
+    name, options = command.split(" ", 1)
+    result = relia(name, text, options, "-m gap --runs 100")
+    assert [result[column] for column in columns] == [[2.7], [2.7]]
+    assert f"{columns[1]} has fewer than three certain digits" in result.err
+
+
+def test_a_study_near_one_shows_the_distance_from_it(relia):
+    shown = relia.raw("study", UNIT, "--set lam=1e-20/h --estimate lam --n 5 --runs 100").out
+    assert "1 - 1.00e-20" in shown and shown.count("1 - ") == 2
+
+
+def test_a_study_whose_estimates_are_far_above_the_truth_has_standard_errors(relia):
+    """One run outweighs all the others, and then a mean equals its standard error."""
+    result = relia("study", UNIT, "-m reliability --t 5e5 --estimate lam --n 10 --runs 100")
+    assert result["mse"][0] > 0 and result["mse_se"] == pytest.approx(result["mse"], rel=1e-3, abs=0)

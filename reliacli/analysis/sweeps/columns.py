@@ -14,10 +14,12 @@ from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
 from reliacli.model import channels
 from reliacli.model.timeline import Dependence
-from reliacli.table import Column, Table
+from reliacli.table import Column, Role, Table
 
 SUMMARY = ("annual_downtime", "mttf", "mut", "mdt", "mtbf")
 VAGUE = 5e-4  # a relative error that leaves fewer than three digits certain
+LOOSE = 1e-6  # an absolute error that takes some of the six decimals of a probability
+BY_UNDERFLOW = 1e10 * UNDERFLOW  # a smaller error is that of an underflow, perhaps scaled up
 WHAT_PFH_COUNTS = (
     "pfh counts every dangerous failure of the function, revealed or hidden; "
     "the standard's formula leaves out the revealed ones."
@@ -62,16 +64,21 @@ def default_measures(question: Question) -> list[Measure]:
 
 def doubts(name: str, figure: Value, reason: str = "") -> list[str]:
     """Warnings about values that are missing, have underflowed or have few digits."""
-    value, error, found = figure.value, figure.error, []
+    value, error = figure.value, figure.error
+    found = []
     if np.isnan(value).any():
         found.append(f"{name} is left empty where it does not exist: {reason or why_undefined(name)}")
-    if ((error > 0) & (error < 1e10 * UNDERFLOW)).any():
+    if ((error > 0) & (error < BY_UNDERFLOW)).any():
         found.append(f"{name} is shown as 0 where it is below {UNDERFLOW:g}, the range of floating point")
-    if (vague := (error >= 1e10 * UNDERFLOW) & (error > VAGUE * np.abs(value))).any():
+    if (vague := (error >= BY_UNDERFLOW) & (error > VAGUE * np.abs(value))).any():
         found.append(f"{name} has fewer than three certain digits in places (error up to {error[vague].max():.1g})")
-    elif (loose := (error > 1e-6) & (np.abs(value) <= 1)).any():
+    elif (loose := (error > LOOSE) & (np.abs(value) <= 1)).any():
         found.append(f"{name} is shown with fewer digits where its error may reach {error[loose].max():.1g}")
     return found
+
+
+def column_doubts(column: Column, reason: str = "") -> list[str]:
+    return doubts(column.name, Value.of(column.values, column.error), reason)
 
 
 def why_undefined(name: str) -> str:
@@ -82,25 +89,32 @@ def why_undefined(name: str) -> str:
     return WHY_UNDEFINED.get(name, "in the long run the system does not go on failing and being repaired")
 
 
-def column(question: Question, measure: Measure, answer: Answer) -> Column:
-    figure, complement = answer[measure], answer.complement(measure)
-    shape = (question.points, len(question.times))
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(values, shape).ravel()
-
+def column_of(name: str, figure: Value, complement: Value | None, unit: str, role: Role = "figure") -> Column:
+    """Near 1 the digits that are shown are the complement's, and there the figure's own error counts as none."""
     error = figure.error
-    if complement is not None:  # its digits are shown near 1, where the figure's own error counts as none
+    if complement is not None:
         is_vague = (complement.value > 0) & (complement.error > VAGUE * complement.value)
         error = np.where(is_vague & (error == 0), complement.error, error)
-    constant = question.asked_times is not None and not measure.quantity.over_time
     return Column(
+        name,
+        figure.value.ravel(),
+        unit,
+        role,
+        error.ravel() if error.any() else None,
+        None if complement is None else complement.value.ravel(),
+    )
+
+
+def column(question: Question, measure: Measure, answer: Answer) -> Column:
+    shape = (question.points, len(question.times))
+    complement = answer.complement(measure)
+    is_constant = question.asked_times is not None and not measure.quantity.over_time
+    return column_of(
         measure.name,
-        spread(figure.value),
+        answer[measure].spread(shape),
+        complement and complement.spread(shape),
         measure.unit_in(question.model),
-        "constant" if constant else "figure",
-        spread(error) if error.any() else None,
-        None if complement is None else spread(complement.value),
+        "constant" if is_constant else "figure",
     )
 
 
