@@ -16,14 +16,17 @@ from reliacli.analysis import measures
 from reliacli.analysis.sweeps.columns import measure_table
 from reliacli.analysis.sweeps.evaluation import Request, evaluate
 from reliacli.analysis.sweeps.question import Question
-from reliacli.arrays import Array
+from reliacli.arrays import Array, quiet
 from reliacli.engines.failures.counting import CountedStructure, MinimalSets
 from reliacli.engines.failures.set_chances import Products, textbook_unit
 from reliacli.engines.protocol import Problem
+from reliacli.engines.value import Value
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.table import Column, Table
 
 DEFAULT = ("failure_rate", "mdt", "unavailability", "annual_downtime")
+AVAILABILITIES = ("availability", "mean_availability", "steady_availability")
+DEVIATION_ROUNDING = 1e-14  # of the ratio of two figures, and so the absolute error of a deviation
 
 
 def _approximate(problem: Problem) -> dict[str, Array]:
@@ -36,12 +39,23 @@ def _approximate(problem: Problem) -> dict[str, Array]:
     with np.errstate(all="ignore"):
         return {
             **dict.fromkeys(("unavailability", "mean_unavailability"), down),
-            **dict.fromkeys(("availability", "mean_availability", "steady_availability"), 1 - down),
+            **dict.fromkeys(AVAILABILITIES, 1 - down),
             **dict.fromkeys(("failure_rate", "failure_frequency", "mean_failure_frequency"), rate),
             **dict.fromkeys(("mut", "mtbf"), 1 / rate),
             "mdt": down / rate,
             "annual_downtime": down * measures.HOURS_PER_YEAR,
         }
+
+
+def _complement(exact: Column, figures: dict[str, Array]) -> Array | None:
+    return figures["unavailability"] if exact.name in AVAILABILITIES else None
+
+
+@quiet
+def _deviation(rough: Column, exact: Column) -> Column:
+    ratio = Value.of(rough.values).over(Value.of(exact.values, exact.error))
+    gap = np.where(rough.values == exact.values, 0.0, ratio.value - 1)
+    return Column(f"{exact.name}_deviation", gap, "relative", error=ratio.error + DEVIATION_ROUNDING)
 
 
 def approximate(question: Question, names: Sequence[str] = ()) -> Table:
@@ -61,11 +75,9 @@ def approximate(question: Question, names: Sequence[str] = ()) -> Table:
     request = Request(asked, question.times, question.most_states)
     table = measure_table(question, asked, evaluate(question.model, question.varied, request, question.workers))
     exact, keys = table.columns[-len(asked) :], table.columns[: -len(asked)]
-    rough = [Column(x.name, np.concatenate([part[x.name] for part in parts]), x.unit) for x in exact]
+    figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    rough = [Column(x.name, figures[x.name], x.unit, complement=_complement(x, figures)) for x in exact]
     table.columns = [*keys, *rough]
     for figure, right in zip(rough, exact):
-        with np.errstate(all="ignore"):
-            gap = np.where(figure.values == right.values, 0.0, figure.values / right.values - 1)
-        deviation = Column(f"{right.name}_deviation", gap, "relative", error=np.full(len(gap), 1e-14))
-        table.columns += [replace(right, name=f"{right.name}_exact"), deviation]
+        table.columns += [replace(right, name=f"{right.name}_exact"), _deviation(figure, right)]
     return table

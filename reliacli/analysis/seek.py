@@ -13,15 +13,18 @@ from reliacli.analysis import measures
 from reliacli.analysis.calculus.crossing import Crossing
 from reliacli.analysis.calculus.optimum import Optimum, Place
 from reliacli.analysis.calculus.trials import Trials
+from reliacli.analysis.sweeps.columns import column_doubts
 from reliacli.analysis.sweeps.question import Question
-from reliacli.analysis.sweeps.targets import Target
+from reliacli.analysis.sweeps.targets import Target, quoted
 from reliacli.errors import Location, ReliaError, Unmet, Unsolvable
 from reliacli.model import grid, parameters, roles, text
 from reliacli.model.definition import Model
 from reliacli.model.expressions import syntax
+from reliacli.model.expressions.scope import Scope
 from reliacli.table import Column, Table, TypedUnit
 
 EXAMPLE = "r=0.9:1"
+PLACE_DIGITS = 15  # of the closest miss, so that it can be set and solved again
 
 
 class _Aim(NamedTuple):
@@ -56,22 +59,38 @@ def with_varied_constants(model: Model, vary: str) -> Model:
     return replace(model, parameters=model.parameters | supplied)
 
 
+class _Written(NamedTuple):
+    """--vary before its values are read."""
+
+    names: list[str]
+    text: str
+    where: Location
+    scope: Scope
+    is_whole: bool
+
+
+def _of_time(question: Question, vary: str) -> _Written:
+    if question.asked_times is not None:
+        raise ReliaError("the time is both varied and given", remedy="Drop --t.")
+    _, (written, where) = text.name_and_value(text.option("--vary", vary), "For example: --vary t=0:10yr")
+    scope = grid.scope_for_times(question.model, written, where, question.scope)
+    return _Written([], written, where, scope, question.model.discrete)
+
+
+def _of_parameters(question: Question, vary: str) -> _Written:
+    model = question.model
+    names, written, where = parameters.assignment(model, "--vary", vary, EXAMPLE)
+    if both := set(names) & question.varied.keys():
+        raise ReliaError(f"'{min(both)}' is both varied and swept", remedy="Drop --sweep for it.")
+    has_whole_type = any(model.parameters[name].type != "double" for name in names)
+    is_whole = has_whole_type or not roles.whole_numbers(model, names).isdisjoint(names)
+    return _Written(names, written, where, grid.scope_for(model, names, question.scope), is_whole)
+
+
 def _values(question: Question, vary: str) -> _Values:
     model = question.model
-    names: list[str] = []
-    if _is_time(model, vary):
-        if question.asked_times is not None:
-            raise ReliaError("the time is both varied and given", remedy="Drop --t.")
-        _, (written, where) = text.name_and_value(text.option("--vary", vary), "For example: --vary t=0:10yr")
-        scope = grid.scope_for_times(model, written, where, question.scope)
-        is_whole = model.discrete
-    else:
-        names, written, where = parameters.assignment(model, "--vary", vary, EXAMPLE)
-        if both := set(names) & question.varied.keys():
-            raise ReliaError(f"'{min(both)}' is both varied and swept", remedy="Drop --sweep for it.")
-        scope = grid.scope_for(model, names, question.scope)
-        has_whole_type = any(model.parameters[name].type != "double" for name in names)
-        is_whole = has_whole_type or not roles.whole_numbers(model, names).isdisjoint(names)
+    read = _of_time if _is_time(model, vary) else _of_parameters
+    names, written, where, scope, is_whole = read(question, vary)
     pieces = syntax.split(where, written, ":")
     is_range = len(pieces) == 2 and len(syntax.split(where, written, ",")) == 1
     if is_range:
@@ -99,11 +118,8 @@ def _trials(question: Question, varied: _Values, aim: _Aim) -> Trials:
     if not varied.names and not asked[0].quantity.over_time:
         remedy = "Vary a parameter, or take a measure at a time, such as reliability or unavailability."
         raise ReliaError(f"{asked[0].name} does not depend on the time", varied.where, remedy)
-    trials = Trials(question, varied.names, list(dict.fromkeys(asked)), aim.target)
-    trials.typed = varied.typed
-    if varied.is_range:
-        trials.ends = {float(end): end for end in varied.values}
-    return trials
+    ends = varied.values if varied.is_range else []
+    return Trials(question, varied.names, list(dict.fromkeys(asked)), aim.target, ends, varied.typed)
 
 
 def _place(trials: Trials, varied: _Values, aim: _Aim) -> Place | None:
@@ -125,9 +141,8 @@ def _closest_miss(trials: Trials, where: Location) -> tuple[Decimal, str]:
         raise trials.invalid or Unsolvable(f"{absent} does not exist anywhere {among}", where)
     crossing = Crossing(trials)
     best = crossing.closest(trials.valid())
-    reached = (
-        f"{crossing.measure.name} = {crossing.height(best).value!r} at {trials.label} = {trials.spelled(best, 15)}"
-    )
+    figure = quoted(trials.figure(best, crossing.measure), 0)
+    reached = f"{crossing.measure.name} = {figure} at {trials.label} = {trials.spelled(best, PLACE_DIGITS)}"
     wanted = f"{trials.target}{trials.question.scope.circumstance(0)}"
     return best, "; ".join([f"not met: no value in the range gives {wanted}; the best is {reached}", *trials.remarks])
 
@@ -139,13 +154,15 @@ def _seek(question: Question, vary: str, aim: _Aim) -> Table:
     shown, unmet = _closest_miss(trials, varied.where) if place is None else (place.value, "")
     figures = [trials.figure(shown, measure) for measure in trials.measures]
     value = np.array([np.nan if place is None else float(place.value)])
+    notes = trials.notes + trials.remarks
     if place is None:
-        figures = [replace(figure, values=value) for figure in figures]
+        figures = [Column(figure.name, value, figure.unit) for figure in figures]
+    else:
+        notes += [note for figure in figures for note in column_doubts(figure)]
     error = np.array([place.error]) if place and place.error else None
     taken = {figure.name for figure in figures}
     time = Column("t", value, question.model.clock_unit, error=error, typed=varied.typed)
     columns = [replace(time, name=f"set:{x}" if x in taken else x, unit="") for x in varied.names] or [time]
-    notes = trials.notes + trials.remarks
     if trials.invalid:
         notes.append(f"some values were passed over: {trials.invalid.message}")
     return Table([*columns, *figures], notes=notes, accuracy=trials.accuracy, unmet=unmet)

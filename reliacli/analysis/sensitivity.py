@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliacli.accuracy import DIRECT, ITERATIVE, ROUNDING
+from reliacli.accuracy import ITERATIVE, typical_error
 from reliacli.analysis import measures
 from reliacli.analysis.calculus import richardson
 from reliacli.analysis.calculus.pieces import Pieces
@@ -23,7 +23,7 @@ from reliacli.analysis.calculus.richardson import UNKNOWN, Estimate
 from reliacli.analysis.measures import Measure
 from reliacli.analysis.sweeps.evaluation import Answer, Request, evaluate
 from reliacli.analysis.sweeps.question import Question
-from reliacli.arrays import Array
+from reliacli.arrays import Array, quiet
 from reliacli.engines.value import Value
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.model import roles
@@ -32,7 +32,7 @@ from reliacli.table import Column, Table, stacked
 
 GOAL = 2e-9  # relative error at which the search for a better step ends
 SLOW_GOAL = 1e-5  # the same where each value is slow and has some eight digits
-PROMISE = 1e-7
+PROMISE = 1e-7  # the relative error that the docs state; a larger one gets a warning
 TOUCHING = Decimal(2) ** -40  # a kink nearer than this share of a value is at it: the solvers take them for equal
 TOUCHING_ZERO = Decimal(2) ** -140  # the same distance from a value of 0, which has no size of its own
 FARTHEST = Decimal(2) ** 40  # times a value: a step that shows a parameter that barely matters
@@ -43,6 +43,8 @@ DRIFTING_RUNGS = 4  # shorter steps would show mostly the error of a drifting av
 PERIOD_RUNGS = 22  # from a period to well below a repair time; each value of an average takes an integral
 TREND_STEP = Decimal("0.1")  # of a period: enough to move some tests past the end of a mission
 TREND_GAP = 0.25  # relative: a derivative this far from the trend would mislead
+NO_EFFECT = 1e-22  # an elasticity that floating point cannot see even over twelve decades is none
+ERROR_IN_RISE = 0.1  # share of their estimated errors that is left in the difference of two values so close
 
 
 class Ladder(NamedTuple):
@@ -68,13 +70,14 @@ class NoDerivative(Exception):
 
 class _Probe:
     def __init__(self, question: Question, measure: Measure) -> None:
-        self.question, self.measure = question, measure
+        self.question = question
+        self.measure = measure
         answer = evaluate(question.model, question.varied, self._request())
-        figure, opposite = answer[measure], answer.complement(measure)
-        complement = None if opposite is None else opposite.value
-        self.value, self.notes = float(figure.value.item()), answer.notes
-        self.noise = ROUNDING if answer.accuracy <= DIRECT else answer.accuracy / 1e4
-        self.opposite = complement is not None and complement.item() < 0.5  # near 1 the digits are in the complement
+        self.value = float(answer[measure].value.item())
+        self.notes = answer.notes
+        self.noise = typical_error(answer.accuracy)
+        complement = answer.complement(measure)
+        self.is_near_one = complement is not None and complement.value.item() < 0.5  # its digits are in the complement
         self.base = self._figure(answer)
         if not np.isfinite(self.value):
             raise Unsolvable(
@@ -86,7 +89,7 @@ class _Probe:
 
     def _figure(self, answer: Answer) -> Value:
         complement = answer.complement(self.measure)
-        figure = complement.scaled(-1) if self.opposite and complement else answer[self.measure]
+        figure = complement.scaled(-1) if self.is_near_one and complement else answer[self.measure]
         return figure[:, 0]
 
     def relative(self, values: Array) -> tuple[Array, Array]:
@@ -112,7 +115,7 @@ class _Probe:
         moved = self.at(name, [EXACT.add(self.question.scope.values[name], step) for step in steps])
         with np.errstate(all="ignore"):
             rounding = self.noise * (np.abs(moved.value) + np.abs(self.base.value))
-            return moved.value - self.base.value, rounding + (moved.error + self.base.error) / 10
+            return moved.value - self.base.value, rounding + (moved.error + self.base.error) * ERROR_IN_RISE
 
 
 class _Derivative:
@@ -242,55 +245,74 @@ def _only_in_other_measures(question: Question, measure: Measure) -> set[str]:
     return in_measures and in_measures - roles.behind(model, [*roles.all_expressions(model), *measure.expressions])
 
 
-def _sensitivity(question: Question, measure: Measure) -> Table:
-    model, probe = question.model, _Probe(question, measure)
+def _smooth_parameters(question: Question) -> tuple[list[str], list[str]]:
+    """And a note on the others."""
+    model = question.model
     independent = roles.independent(model)
     candidates = [name for name in model.parameters if name in independent or name in question.varied]
     stepped = roles.structural(model, question.varied)
-    names, notes = [name for name in candidates if name not in stepped], list(probe.notes)
-    if left_out := [name for name in candidates if name in stepped]:
-        notes.append(f"left out, as they shape the model and move it in steps: {', '.join(left_out)}")
+    names = [name for name in candidates if name not in stepped]
     if not names:
         remedy = "Name the rates under 'parameters'; for components, see also `relia importance`."
         raise ReliaError(f"{model.file} has no parameter that varies smoothly", remedy=remedy)
-    centres = [question.scope.values[name] for name in names]
-    estimates = []
-    unread = _only_in_other_measures(question, measure)
-    for name in names:
-        if name in unread:
-            estimates.append(Estimate(0.0, 0.0))
-            continue
-        derivative = _Derivative(probe, name)
-        try:
-            estimates.append(derivative.estimate())
-        except NoDerivative as reason:
-            estimates.append(reason.instead)
-            notes.append(f"{measure.name} has no derivative in {name}{_place(question)}: {reason}")
-        trend = derivative.trend()
-        if abs(estimates[-1].value - trend) > TREND_GAP * abs(trend) + estimates[-1].error:
-            elasticity_of_trend = trend * float(derivative.centre) / probe.value
-            notes.append(
-                f"the slope in {name}{_place(question)} holds only until a test passes another or the end; over "
-                f"{TREND_STEP:.0%} either way it is {trend:.3g}, an elasticity of {elasticity_of_trend:.3g}"
-            )
-    slopes, errors = np.array(estimates).T
-    with np.errstate(all="ignore"):
-        scale, scale_error = probe.relative(np.array(centres, float))
-        # No effect that floating point can see, even over twelve decades: the measure does not depend on it.
-        idle = (np.abs(slopes) <= errors) & (
-            errors * np.abs(np.array(centres, float)) < 1e-22 * abs(probe.base.value[0])
+    left_out = ", ".join(name for name in candidates if name in stepped)
+    return names, [f"left out, as they shape the model and move it in steps: {left_out}"] if left_out else []
+
+
+def _slope(probe: _Probe, name: str) -> tuple[Estimate, list[str]]:
+    """In one parameter, with warnings."""
+    derivative = _Derivative(probe, name)
+    notes = []
+    try:
+        slope = derivative.estimate()
+    except NoDerivative as reason:
+        slope = reason.instead
+        notes.append(f"{probe.measure.name} has no derivative in {name}{_place(probe.question)}: {reason}")
+    trend = derivative.trend()
+    if abs(slope.value - trend) > TREND_GAP * abs(trend) + slope.error:
+        elasticity = trend * float(derivative.centre) / probe.value
+        notes.append(
+            f"the slope in {name}{_place(probe.question)} holds only until a test passes another or the end; over "
+            f"{TREND_STEP:.0%} either way it is {trend:.3g}, an elasticity of {elasticity:.3g}"
         )
-    slopes, errors = np.where(idle, 0.0, slopes), np.where(idle | np.isnan(slopes), 0.0, errors)
-    for name, slope, error in zip(names, slopes, errors):
-        if error > PROMISE * abs(slope):
-            notes.append(f"the derivative in {name} is known only to within {error:.1g}")
+    return slope, notes
+
+
+@quiet
+def _columns(probe: _Probe, names: list[str], estimates: list[Estimate]) -> tuple[list[Column], list[str]]:
+    """And warnings of the derivatives that have few digits."""
+    centres = np.array([probe.question.scope.values[name] for name in names], float)
+    slopes, errors = np.array(estimates).T
+    is_idle = (np.abs(slopes) <= errors) & (errors * np.abs(centres) < NO_EFFECT * abs(probe.base.value[0]))
+    slopes = np.where(is_idle, 0.0, slopes)
+    errors = np.where(is_idle | np.isnan(slopes), 0.0, errors)
+    notes = [
+        f"the derivative in {name} is known only to within {error:.1g}"
+        for name, slope, error in zip(names, slopes, errors)
+        if error > PROMISE * abs(slope)
+    ]
     shown = np.where(errors > GOAL * np.abs(slopes), errors, 0.0)
-    with np.errstate(invalid="ignore"):
-        error = np.nan_to_num(shown * np.abs(scale) + np.abs(slopes) * scale_error, posinf=0)
-        elasticity = Column("elasticity", slopes * scale + 0.0, error=error)
-    columns = [Column("parameter", names, role="label"), Column("derivative", slopes, error=shown), elasticity]
+    scale, scale_error = probe.relative(centres)
+    error = np.nan_to_num(shown * np.abs(scale) + np.abs(slopes) * scale_error, posinf=0)
+    elasticity = Column("elasticity", slopes * scale + 0.0, error=error)
+    return [Column("parameter", names, role="label"), Column("derivative", slopes, error=shown), elasticity], notes
+
+
+def _sensitivity(question: Question, measure: Measure) -> Table:
+    probe = _Probe(question, measure)
+    names, omissions = _smooth_parameters(question)
+    notes = probe.notes + omissions
+    unread = _only_in_other_measures(question, measure)
+    estimates = []
+    for name in names:
+        slope, warnings = (Estimate(0.0, 0.0), []) if name in unread else _slope(probe, name)
+        estimates.append(slope)
+        notes += warnings
+    columns, doubts = _columns(probe, names, estimates)
     footer = [f"Elasticity: the percent change in {measure.name} for 1 % more of the parameter."]
-    return Table(columns, notes=notes, footer=footer, accuracy=ITERATIVE, picture="ranking", ranked_by="elasticity")
+    return Table(
+        columns, notes=notes + doubts, footer=footer, accuracy=ITERATIVE, picture="ranking", ranked_by="elasticity"
+    )
 
 
 def sensitivity(question: Question, names: Sequence[str] = ()) -> Table:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,7 @@ from reliacli.analysis.measures import MEASURES, named
 from reliacli.analysis.safety import annex_b, integrity, sawtooth, subsystems
 from reliacli.analysis.safety.integrity import Scale
 from reliacli.analysis.safety.subsystems import Subsystem
-from reliacli.analysis.sweeps.columns import WHAT_PFH_COUNTS, doubts
+from reliacli.analysis.sweeps.columns import WHAT_PFH_COUNTS, column_of, doubts
 from reliacli.analysis.sweeps.evaluation import Request, evaluate
 from reliacli.analysis.sweeps.question import Question
 from reliacli.arrays import Array
@@ -184,21 +185,23 @@ def _footer(question: Question, scale: Scale, values: Array, remarks: list[str])
     return [bands + ".", WHAT_IS_NOT_JUDGED, WHAT_PFH_COUNTS, *remarks]
 
 
+def _interleaved(arrays: Sequence[Array]) -> Array:
+    """Those of each row, as a column in which the rows of one point and time stand together."""
+    return np.stack(arrays, axis=-1).ravel()
+
+
+def _figure_column(name: str, figures: list[Value], unit: str = "") -> Column:
+    joined = Value(_interleaved([x.value for x in figures]), _interleaved([x.error for x in figures]))
+    return column_of(name, joined, None, unit)
+
+
 def sil(question: Question, is_high_demand: bool = False) -> tuple[Table, range]:
     """The table, and which of its rows are the system's."""
     scale = _scale(question, is_high_demand)
     rows, remarks = _rows(question)
     cases = question.points * len(question.times)
-
-    def interleaved(arrays: list[Array]) -> Array:
-        return np.stack(arrays, axis=-1).ravel()
-
-    def figure_column(name: str, figures: list[Value], unit: str = "") -> Column:
-        error = interleaved([figure.error for figure in figures])
-        return Column(name, interleaved([x.value for x in figures]), unit, error=error if error.any() else None)
-
     measured = {
-        name: figure_column(name, [row.figures[name] for row in rows], MEASURES[name].unit_in(question.model))
+        name: _figure_column(name, [row.figures[name] for row in rows], MEASURES[name].unit_in(question.model))
         for name in FIGURES
     }
     total = rows[-1].figures["pfd_avg"]
@@ -210,11 +213,11 @@ def sil(question: Question, is_high_demand: bool = False) -> tuple[Table, range]
         Column("component", [row.name for row in rows] * cases, role="label"),
         Column("vote", votes, role="label"),
         measured["pfd_avg"],
-        figure_column("share", shares),
-        Column("annex_b", interleaved([row.simplified for row in rows])),
+        _figure_column("share", shares),
+        Column("annex_b", _interleaved([row.simplified for row in rows])),
         measured["pfh"],
         measured["spurious_trip_rate"],
-        Column("sil", interleaved(list(levels))),
+        Column("sil", _interleaved(levels)),
     ]
     table = question.table(columns, [note for row, own in zip(rows, warnings) for note in (*row.notes, *own)])
     table.accuracy = max(row.accuracy for row in rows)

@@ -162,7 +162,7 @@ def _study(experiment: _Experiment, cells: list[_Cell], seed: int, workers: Work
     complement = truth.complement and truth.complement.spread(bias.value.shape)
     unit = experiment.measure.unit_in(question.model)
     units = dict.fromkeys(("mse", "mse_se"), unit and f"({unit})^2")
-    keys = [key.take(np.tile(np.arange(times), len(cells))) for key in question.keys()]
+    keys = [key.take(np.tile(np.arange(times), len(cells))) for key in question.keys(with_times=True)]
     return [
         *(replace(key, role="setting") for key in keys),
         Column("n", np.repeat(n, times), role="axis"),

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from reliacli.accuracy import TWO_NINES
+from reliacli.accuracy import TWO_NINES, certain_places, within_error
 from reliacli.floats import DOUBLE_DIGITS
 from reliacli.table import Column
 
@@ -55,35 +55,18 @@ def in_typed_unit(column: Column) -> Column:
     return replace(column, values=values, unit=name, error=error, typed=None)
 
 
-def _certain_places(error: float) -> int:
-    """Decimal places whose last unit is at least twice the error."""
-    return math.floor(-math.log10(min(2 * error, sys.float_info.max)))
-
-
 def _certain_digits(value: float, error: float) -> int:
     if error == math.inf:
         return 0
     if not error > 0:
         return DOUBLE_DIGITS
-    return math.floor(math.log10(abs(value))) + 1 + _certain_places(error)
+    return math.floor(math.log10(abs(value))) + 1 + certain_places(error)
 
 
 def _places_short_of_one(value: float, complement: float) -> int:
     """The decimal places at which a value just below 1 first differs from it; 0 for other values."""
     gap = 1 - value if math.isnan(complement) else complement
     return -math.floor(math.log10(gap)) if 0 < gap < TWO_NINES and 1 - TWO_NINES < value <= 1 else 0
-
-
-def _within_error(value: float, error: float) -> float:
-    """Rounded to its certain places. With an unbounded error there is no value."""
-    if error == math.inf:
-        return math.nan
-    if not error > 0:
-        return value
-    try:
-        return round(value, _certain_places(error)) + 0.0
-    except OverflowError:  # it would be rounded up to beyond the largest double
-        return math.nan
 
 
 def rounded(value: float, error: float, complement: float, digits: int | None) -> float:
@@ -93,7 +76,7 @@ def rounded(value: float, error: float, complement: float, digits: int | None) -
     if digits and value:
         to_differ_from_one = min(_places_short_of_one(value, complement), DOUBLE_DIGITS)
         value = float(f"{value:.{max(digits, to_differ_from_one)}g}")
-    return _within_error(value, error)
+    return within_error(value, error)
 
 
 def for_people(value: float, error: float, complement: float, digits: int | None, most: int) -> str:
@@ -101,7 +84,7 @@ def for_people(value: float, error: float, complement: float, digits: int | None
     if not math.isfinite(value):
         return number_or_blank(value)
     if value == 0 or (certain := _certain_digits(value, error)) < 1:
-        return number_or_blank(_within_error(value, error))
+        return number_or_blank(within_error(value, error))
     wanted = min(digits or DEFAULT_DIGITS, most)
     places = _places_short_of_one(value, complement)
     if math.isnan(complement):

@@ -77,7 +77,7 @@ def test_the_best_that_meets_a_target(relia):
     held = relia("seek", model, "--vary x=0:9 --minimize cost --target size>=4.25")
     assert (held["x"], held["cost"]) == (close([4.25]), close([2.5625])) and "only just met" in held.err
     assert relia("seek", model, "--vary x=0:9 --minimize cost --target size<8")["x"] == close([3], 1e-5)
-    assert relia("seek", model, "--vary x=0:9 --minimize cost --target size>10").refused("size = 9.0", code=1)
+    assert relia("seek", model, "--vary x=0:9 --minimize cost --target size>10").refused("size = 9 at", code=1)
 
 
 def test_the_best_is_in_the_second_of_two_narrow_windows(relia):

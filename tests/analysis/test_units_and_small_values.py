@@ -74,3 +74,29 @@ def test_a_study_whose_estimates_are_far_above_the_truth_has_standard_errors(rel
     """One run outweighs all the others, and then a mean equals its standard error."""
     result = relia("study", UNIT, "-m reliability --t 5e5 --estimate lam --n 10 --runs 100")
     assert result["mse"][0] > 0 and result["mse_se"] == pytest.approx(result["mse"], rel=1e-3, abs=0)
+
+
+def test_a_path_near_one_shows_only_the_certain_digits_of_its_distance(relia):
+    """Those are the digits of the unit's unavailability, which is (0.5/100)^12 and is known to about 1 %."""
+    text = "components: {A: {life: {weibull: {shape: 12, scale: 100}}, repair: {deterministic: {time: 1}}}}\n"
+    assert relia.raw("cuts", text, "--paths --t 0.5,3").out.count("1 - 2.4e-28") == 1
+
+
+def test_an_approximate_availability_keeps_its_distance_from_one(relia):
+    text = "components: {A: {failure_rate: 1e-10, mttr: 1, count: 2, needed: 1}}\n"
+    result = relia("solve", text, "--approximate -m availability --require availability<1-1e-19")
+    assert result.refused("it is 1 - 1e-20", code=1)
+
+
+@pytest.mark.parametrize("rise", [1e-13, 1e-8])
+def test_a_root_of_a_nearly_flat_measure_has_only_its_certain_digits(relia, rise):
+    text = "parameters: {q: 0}\ncomponents: {A: {unreliability: 0.1}, B: {unreliability: q}}\n"
+    (cell,) = relia("seek", text, f"--vary q=0:1 --target unreliability<=0.1+{rise}").text("q")
+    assert set(cell.partition("e")[0]) == {"1", "."}  # of the root, rise/0.9
+    assert float(cell) == pytest.approx(rise / 0.9, rel=1e-15 / rise * 2, abs=0)
+
+
+def test_seek_quotes_a_miss_near_one_and_warns_of_an_underflow(relia):
+    missed = relia("seek", UNIT, "--vary lam=1e-20:1e-19 --target availability>=1-1e-25")
+    assert missed.refused("the best is availability = 1 - 1e-20 at", code=1)
+    assert "shown as 0" in relia("seek", UNIT, "--vary lam=1,66 --t 10 --minimize reliability").err

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
-from reliacli.analysis.calculus.scan import Height, Scan
+from reliacli.accuracy import typical_error
+from reliacli.analysis.calculus.scan import MARGIN, Height, Scan
 from reliacli.analysis.calculus.trials import TABLE_DIGITS, Trials
 
 ROUNDED_DIGITS = (3, 6, 9, 12)  # tried for the place of a best value, as a flat optimum fixes only the first few
 MOST_COINCIDENCES = 4  # that are tried beside an answer
+SECANT_STEP = Decimal("1e-4")  # relative: nearer to a root, the error of the measure would hide its slope
+CLEAR_CHANGE = 10  # times the rounding: a change that gives a slope
 
 
 class Crossing:
@@ -23,9 +27,7 @@ class Crossing:
         return self.trials.height(value, self.measure)
 
     def heights(self, points: list[float], optional: bool) -> list[Height]:
-        values = [self.trials.exact(point) for point in points]
-        self.trials.run(values, optional)
-        return [self.height(value) for value in values]
+        return list(map(self.height, self.trials.run_at(points, optional)))
 
     def remark_on_holding(self) -> None:
         self.trials.remarks.append(f"{self.trials.target} holds over the whole range; this is where it is closest")
@@ -83,7 +85,7 @@ class Crossing:
             self.look_at_coincidences(safe, pieces.coincidences(safe))
             return safe
         nearest = min(met, key=lambda value: abs(value - root), default=root)
-        found = nearest if scan.crosses_gap or abs(nearest - root) <= abs(root) * Decimal("1e-12") else root
+        found = nearest if scan.crosses_gap or abs(nearest - root) <= abs(root) * Decimal(MARGIN) else root
         if pieces.is_in_averaged_period:
             self.look_at_rounding(found)
         return found
@@ -137,11 +139,15 @@ class Crossing:
                 )
 
     def error(self, found: Decimal) -> float:
-        """How far the error of the measure can move a root."""
+        """How far the error of the measure can move a root. Where the measure is all but flat, its rounding can."""
         here = self.height(found)
-        others = [value for value in self.trials.valid() if abs(value - found) > abs(found) * Decimal("1e-4")]
-        if not here.error or not others:
+        rounding = typical_error(self.trials.accuracy) * min(abs(here.value), here.complement)
+        others = [value for value in self.trials.valid() if abs(value - found) > abs(found) * SECANT_STEP]
+        if not others or not math.isfinite(rounding):
             return 0.0
-        other = min(others, key=lambda value: abs(value - found))
-        change = abs(self.height(other).value - here.value)
-        return here.error * abs(float(other - found)) / change if change else 0.0
+        changed = [value for value in others if here.gap(self.height(value)) > CLEAR_CHANGE * rounding]
+        if not changed:
+            return 0.0  # it is at the bound throughout, so any value is a root
+        other = min(changed, key=lambda value: abs(value - found))
+        error = (here.error + rounding) * abs(float(other - found)) / here.gap(self.height(other))
+        return error if here.error or error > self.trials.accuracy * abs(float(found)) else 0.0

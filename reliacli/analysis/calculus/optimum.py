@@ -60,9 +60,7 @@ class Optimum:
         return height._replace(excess=self.side)
 
     def heights(self, points: list[float], optional: bool) -> list[Height]:
-        values = [self.trials.exact(point) for point in points]
-        self.trials.run(values, optional)
-        return [self.height(value) for value in values]
+        return list(map(self.height, self.trials.run_at(points, optional)))
 
     def _best_of(self, values: list[Decimal]) -> Decimal:
         return min(values, key=lambda value: self.height(value).distance())
@@ -152,8 +150,7 @@ class Optimum:
         outside = min(beyond, key=lambda value: abs(value - inside))
         count = 2 if self.trials.names else SECTIONS  # many times cost little more than one
         for _ in range(round(math.log(RIM_PARTS, count))):
-            values = [self.trials.exact(point) for point in sections(float(inside), float(outside), count)]
-            self.trials.run(values, optional=True)
+            values = self.trials.run_at(sections(float(inside), float(outside), count), optional=True)
             steps = pairwise([inside, *values, outside])
             inside, outside = next((a, b) for a, b in steps if b == outside or not self._is_as_good(b, best))
         return Rim(inside, outside)
@@ -223,8 +220,7 @@ class Optimum:
         error = step * SLOPE_NOISE * noise / curvature
         if error >= rough.error or abs(level) * step > rough.error:
             return None
-        value = self.trials.exact(float(rough.value) + step * level)
-        self.trials.run([value], optional=True)
+        (value,) = self.trials.run_at([float(rough.value) + step * level], optional=True)
         return Place(value, error) if self._is_as_good(value, best) else None
 
     def _round_values(self, low: Decimal, high: Decimal, best: Height) -> Iterator[Decimal]:

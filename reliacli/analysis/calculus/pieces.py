@@ -143,6 +143,11 @@ def _corners(timing: Expression | DistributionSpec) -> list[Expression]:
     return [timing.parameters[key] for key in CORNERS.get(timing.family, ())]
 
 
+def _all_corners(transitions: list[TimedTransition]) -> dict[str, Expression]:
+    """Each once, by its text."""
+    return {spelled(corner.tree): corner for *_, timing in transitions for corner in _corners(timing)}
+
+
 def _sums(transitions: list[TimedTransition], lengths: dict[str, float], until: float) -> Array:
     """The breakpoints in time, (breakpoints, lengths): how often each fixed length is in each.
 
@@ -192,28 +197,25 @@ class Pieces:
         held = {*question.varied, *names}
         definitions = model.definitions(held) | roles.blocks(model)
 
-        def moves(expressions: list[Expression]) -> bool:
-            return not names_behind(expressions, definitions).isdisjoint(names)
-
         moving = self._moving(definitions)
 
-        def reads_moving(switch: Expression) -> bool:
-            return not moving.isdisjoint(switch.names())
+        def reads_moving(expression: Expression) -> bool:
+            return not moving.isdisjoint(expression.names())
 
         def is_timeless_and_moves(switch: Expression) -> bool:
             return reads_moving(switch) and not timeline.moves(question.scope, switch)
 
         self.watches = list(_watches(system, question.scope, definitions, reads_moving))
         self.watches += _own_watches(measure, question.scope, definitions, is_timeless_and_moves)
-        has_moving_calendar = moves([*system.event_times(), *roles.phase_lengths(model)])
+        has_moving_calendar = any(map(reads_moving, [*system.event_times(), *roles.phase_lengths(model)]))
         self.events = model.events if has_moving_calendar else ()
         self.watches_steps = has_moving_calendar and bool(question.scope.timed)
         self.is_average = all(quantity.kind in (Kind.MEAN, Kind.STEADY) for quantity in measure.quantities)
         self.is_endless = not all(quantity.over_time and math.isfinite(self.time) for quantity in measure.quantities)
         self.is_in_averaged_period = bool(self.events) and self.is_average
         transitions = list(system.timed_transitions())
-        corners = {spelled(corner.tree): corner for *_, timing in transitions for corner in _corners(timing)}
-        self.corners = list(corners.values()) if moves(list(corners.values())) else []
+        corners = _all_corners(transitions)
+        self.corners = list(corners.values()) if any(map(reads_moving, corners.values())) else []
         self.sums = np.zeros((0, len(self.corners)))
         if self.corners and math.isfinite(self.time):
             lengths = np.nan_to_num(self._lengths(self._scope(anchor))).clip(0)
@@ -335,7 +337,7 @@ class TimePieces(Pieces):
     def _sums_of_fixed_times(self, until: float) -> list[float]:
         scope = self.question.scope
         transitions = list(self.question.problem.system.timed_transitions())
-        corners = {spelled(corner.tree): corner for *_, timing in transitions for corner in _corners(timing)}
+        corners = _all_corners(transitions)
         if not corners:
             return []
         lengths = {text: float(scope.at(0.0).evaluate(corner.tree)) for text, corner in corners.items()}

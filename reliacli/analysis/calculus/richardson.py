@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliacli.arrays import Array
+from reliacli.arrays import Array, quiet
 
 DEPTH = 6  # of extrapolation
 AMPLE_RUNGS = 24  # halvings that take a smooth function from bent to straight within rounding
 AGREEMENT = 4  # estimates within this many errors of each other agree
 JUMP = 10  # a rise that tends to this many times its error does not tend to 0
 SHOWN_DIGITS = 7  # of a slope in a message, if its error allows
+BENT = 0.25  # relative change of a quotient from one step to the next, at which the function is no longer straight
+SHRINKING = 0.6  # a quotient of x^2 at 0 halves with its step, and one of a higher power falls faster
+NOISE_FREE = 1e-9  # relative noise of a quotient that cannot be what makes it shrink
 
 
 class Estimate(NamedTuple):
@@ -72,7 +75,7 @@ def _near(quotients: Array, noise: Array) -> Array:
 
     Far out a measure levels off, and its quotients then agree with each other on a slope of 0.
     """
-    bent = np.abs(np.diff(quotients)) > 0.25 * np.abs(quotients[1:]) + 4 * noise[1:]
+    bent = np.abs(np.diff(quotients)) > BENT * np.abs(quotients[1:]) + AGREEMENT * noise[1:]
     falling = bent & (np.abs(quotients[:-1]) < np.abs(quotients[1:]))
     last = np.flatnonzero(falling)
     return np.where(np.arange(len(quotients)) > (last[-1] if len(last) else -1), quotients, np.nan)
@@ -80,17 +83,17 @@ def _near(quotients: Array, noise: Array) -> Array:
 
 def _vanishes(quotients: Array, noise: Array) -> bool:
     """Whether noise-free quotients shrink with their step, as those of x^2 do at 0."""
-    return bool(abs(quotients[-1]) <= 0.6 * abs(quotients[-2]) and noise[-1] <= 1e-9 * abs(quotients[-1]))
+    return bool(abs(quotients[-1]) <= SHRINKING * abs(quotients[-2]) and noise[-1] <= NOISE_FREE * abs(quotients[-1]))
 
 
-@np.errstate(all="ignore")
+@quiet
 def central_slope(steps: Array, ahead: Array, behind: Array, noise: Array) -> Estimate:
     """From the rises f(x + step) - f(x) and f(x - step) - f(x)."""
     quotients = _near((ahead - behind) / (2 * steps), noise / (2 * steps))
     return extrapolated(quotients, noise / (2 * steps), 2, bends=(ahead + behind) / (2 * steps))
 
 
-@np.errstate(all="ignore")
+@quiet
 def one_sided_slope(steps: Array, rises: Array, noise: Array, may_vanish: bool) -> Estimate:
     noise = noise / np.abs(steps)
     quotients = _near(rises / steps, noise)
@@ -100,7 +103,7 @@ def one_sided_slope(steps: Array, rises: Array, noise: Array, may_vanish: bool) 
     return extrapolated(quotients, noise, 1)
 
 
-@np.errstate(all="ignore")
+@quiet
 def jumps(rises: Array, noise: Array) -> bool:
     """Whether the rises fail to vanish with their step."""
     limit = extrapolated(rises[-DEPTH - 1 :], noise[-DEPTH - 1 :], 1)

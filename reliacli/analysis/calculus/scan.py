@@ -14,22 +14,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliacli.floats import EPSILON, NEAR_UNDERFLOW
+
 POINTS = 17  # tried across a range, evenly and again logarithmically
 DOUBLINGS = 2  # of their number, before it is said that there is no crossing
 CHEAP_POINTS = 257  # where one solution gives them all, as it does for times
 SECTIONS = 16  # into which a bracket is then cut at once
 WIDE = 100  # ends this many times apart are also scanned logarithmically
 DECADES = 12  # that such a scan covers if an end is 0
-RESOLUTION = 2.0**-52  # relative width of a bracket between neighbouring floats
 ROUGH_RESOLUTION = 0.02  # relative width to which a valley of a rough function is followed
 ROUGH_ROOT = 1e-7  # and a root
+SHARP_ROOT = 1e-15  # that of any other root: about the least that Brent's method takes
+MOST_ROOT_STEPS = 2000  # enough to bisect the whole range of doubles, as a jump at 0 needs
 MARGIN = 1e-12  # relative distance at which a point is clearly on one side of a boundary
 INSET = 1e-5  # share of the way to the next point at which the slope at an end shows
 MOST_BOUNDARIES = 6  # between two points of the scan; each costs six values
 MOST_SCANNED_BREAKPOINTS = 10_000  # the hours of a year are within it
 CLOSER_LOOKS = (0.2, 0.03)  # relative reach of each further scan around a best point among small valleys
 MOST_WALKS = 20  # from one answer to a better one among the boundaries that were left out
-GOLDEN = (3 - math.sqrt(5)) / 2
+GOLDEN = (3 - math.sqrt(5)) / 2  # share of the longer side at which a golden section cuts
 TIE = 1e-14  # relative difference that is only rounding
 
 
@@ -98,8 +101,8 @@ def sections(a: float, b: float, count: int) -> list[float]:
 def _change(inside: float, outside: float, label: Callable[[float], Hashable]) -> tuple[float, float]:
     """By bisection, two close points: one with the label of `inside`, and one without."""
     own = label(inside)
-    least = RESOLUTION**2 * abs(outside - inside)  # a change at 0 has no relative width
-    while abs(outside - inside) > max(RESOLUTION * abs(inside), least):
+    least = EPSILON**2 * abs(outside - inside)  # a change at 0 has no relative width
+    while abs(outside - inside) > max(EPSILON * abs(inside), least):
         middle = (inside + outside) / 2
         if label(middle) == own:
             inside = middle
@@ -212,8 +215,8 @@ class Scan:
         It yields the points that must be tried before it goes on.
         """
         side = self.tried[best].excess
-        least = RESOLUTION**2 * abs(b - a)
-        while abs(b - a) > max(RESOLUTION * abs(best), least):
+        least = EPSILON**2 * abs(b - a)
+        while abs(b - a) > max(EPSILON * abs(best), least):
             if self.rough and abs(b - a) < ROUGH_RESOLUTION * abs(best):
                 break
             if self.tried[best].ties(self.tried[a]) and self.tried[best].ties(self.tried[b]):
@@ -283,7 +286,8 @@ class Scan:
                 raise _NoValue
             return 0.0 if self.rough and self.tried[point].is_at_bound else self.tried[point].excess
 
-        return float(brentq(excess, a, b, xtol=1e-300, rtol=ROUGH_ROOT if self.rough else 1e-15, maxiter=2000))
+        tolerance = ROUGH_ROOT if self.rough else SHARP_ROOT
+        return float(brentq(excess, a, b, xtol=NEAR_UNDERFLOW, rtol=tolerance, maxiter=MOST_ROOT_STEPS))
 
     def _search(self) -> None:
         points = self._spread(CHEAP_POINTS if self.terrain.is_cheap else POINTS)

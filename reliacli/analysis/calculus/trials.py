@@ -39,15 +39,23 @@ class Trial(NamedTuple):
 class Trials:
     """Without `names`, the time is varied. A `target` is on the last of the measures."""
 
-    def __init__(self, question: Question, names: list[str], measures: list[Measure], target: Target | None) -> None:
+    def __init__(
+        self,
+        question: Question,
+        names: list[str],
+        measures: list[Measure],
+        target: Target | None,
+        ends: list[Decimal],
+        typed: TypedUnit | None,
+    ) -> None:
         self.question = question
         self.names = names
         self.measures = measures
         self.target = target
         self.label = names[0] if names else "t"
         self.tried: dict[Decimal, Trial] = {}  # where the model is valid
-        self.ends: dict[float, Decimal] = {}  # of a range, with all their digits
-        self.typed: TypedUnit | None = None  # the unit in which people are shown the values
+        self.ends = {float(end): end for end in ends}  # of a range, with all their digits; a grid has none
+        self.typed = typed  # the unit in which people are shown the values
         self.invalid: ReliaError | None = None
         self.notes: list[str] = []  # the solver's
         self.remarks: list[str] = []  # the search's own
@@ -127,6 +135,12 @@ class Trials:
 
     def exact(self, point: float) -> Decimal:
         return self.ends.get(point, Decimal(repr(point)))
+
+    def run_at(self, points: list[float], optional: bool) -> list[Decimal]:
+        """The values of some points of a scan, once they are tried."""
+        values = list(map(self.exact, points))
+        self.run(values, optional)
+        return values
 
     @property
     def unit_size(self) -> Decimal:

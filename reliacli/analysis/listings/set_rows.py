@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -61,7 +61,7 @@ class SetRows:
         unknown = Value.of(np.nan)
         ending = figures.ending.where(self.minimal.structure.is_long_run, unknown)
         frequency = Value(chance.value * ending.value, chance.error * ending.value + chance.value * ending.error)
-        rate = frequency if self.approximate else frequency.over(Value.of(figures.opposite, chance.error))
+        rate = frequency if self.approximate else frequency.over(figures.opposite)
         duration = Value.of(1.0).over(ending).where(figures.logarithm > -np.inf, unknown)
         downtime = chance.scaled(HOURS_PER_YEAR).where(self.minimal.structure.is_long_run, unknown)
         return [
@@ -82,7 +82,7 @@ class SetRows:
 
     def _figure_columns(self, figures: SetFigures, log_sets: Array | float = 0.0) -> list[Column]:
         """The share is that of so many sets."""
-        columns = [replace(figure_column("probability", figures.chance), complement=figures.opposite)]
+        columns = [figure_column("probability", figures.chance, complement=figures.opposite)]
         if self.with_rates:
             columns += self._rate_columns(figures)
         if self.with_rates or self.with_share:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliacli.accuracy import within_error
 from reliacli.analysis.measures import standard_name
 from reliacli.arrays import Array
 from reliacli.errors import Location, ReliaError
@@ -24,6 +25,8 @@ from reliacli.table import Column, Table
 CONDITION = re.compile(r"(.+?)(<=|>=|==|≤|≥|<|>)([^<>=]*)")
 PER_PERIOD = re.compile(r"/\s*(\w+)$")
 BOUND_TIE = 1e-13  # a figure this close to its bound equals it: 0.9 * 0.9 meets >= 0.81
+QUOTED_DIGITS = 11  # of a figure in a message: enough to show how narrowly it misses
+QUOTED_AS_GAP = 1e-9  # nearer than this to 1, those digits would be all nines
 
 
 def _time_unit(word: str) -> str | None:
@@ -70,12 +73,16 @@ class Target(NamedTuple):
             message = f"{self.name} is in {in_unit.time_unit}, but the bound reads a parameter in another unit of time"
             raise ReliaError(message, self.where, "Write the bound out with its unit, such as 12 h.")
 
+    def compared(self, column: Column, scope: Scope) -> tuple[Array, float]:
+        """The values and the bound; near 1 each less 1, as the digits are in the complement."""
+        bound = self.bound(column, scope)
+        if column.complement is not None and float(bound) > 0.5:
+            return -np.asarray(column.complement), -float(EXACT.subtract(1, bound))
+        return np.asarray(column.values, float), float(bound)
+
     def excess(self, column: Column, scope: Scope) -> Array:
         """By how much each value is above the bound, relative to their sizes: from -1 to 1."""
-        bound, values = self.bound(column, scope), np.asarray(column.values, float)
-        level = float(bound)
-        if column.complement is not None and level > 0.5:  # near 1 the digits are in the complement
-            values, level = -np.asarray(column.complement), -float(EXACT.subtract(1, bound))
+        values, level = self.compared(column, scope)
         with np.errstate(all="ignore"):
             excess = np.where(
                 np.isinf(values) | np.isinf(level),
@@ -94,6 +101,32 @@ def _setting(key: Column, row: int) -> str:
     return f"{key.name} = {key.values[row] / key.typed.size:.12g} {key.typed.name}".replace(" 1/", "/")
 
 
+def quoted(column: Column, row: int) -> str:
+    """A figure in a message, without the digits that its error leaves in doubt."""
+    value = float(column.values[row])
+    gap = 1.0 if column.complement is None else float(column.complement[row])
+    error = 0.0 if column.error is None else float(column.error[row])
+    if 0 < gap < QUOTED_AS_GAP and error < gap:
+        return f"1 - {within_error(gap, error):.6g}"
+    return f"{within_error(value, error):.{QUOTED_DIGITS}g}"
+
+
+def _miss(table: Table, target: Target, column: Column, rows: Array) -> str:
+    row = int(rows[0])
+    is_constant = column.role == "constant"
+    keys = table.having("setting") if is_constant else table.having("setting", "axis", "label")
+    place = f" at {', '.join(_setting(key, row) for key in keys)}" if keys else ""
+    others = f" (and in {len(rows) - 1} more rows)" if len(rows) > 1 and not is_constant else ""
+    return f"not met: {target}; it is {quoted(column, row)}{place}{others}"
+
+
+def _is_too_close(target: Target, column: Column, scope: Scope) -> bool:
+    if column.error is None:
+        return False
+    values, level = target.compared(column, scope)
+    return bool((np.abs(values - level) < column.error).any())
+
+
 def require(table: Table, targets: list[Target], scope: Scope) -> str:
     """What is not met, a line for each target; empty if all are."""
     lines = []
@@ -102,21 +135,8 @@ def require(table: Table, targets: list[Target], scope: Scope) -> str:
         if column.role in ("label", "heading", "remark"):
             raise ReliaError(f"'{target.name}' is text, and cannot be compared", target.where)
         missed = np.flatnonzero(~target.is_met(target.excess(column, scope)))
-        if (
-            column.error is not None
-            and (np.abs(table[column.name] - float(target.bound(column, scope))) < column.error).any()
-        ):
+        if _is_too_close(target, column, scope):
             table.notes.append(f"{target.name} is within its numerical error of the bound in {target}")
         if len(missed):
-            row = int(missed[0])
-            keys = [
-                key
-                for key in table.having("setting", "axis", "label")
-                if column.role != "constant" or key.role == "setting"
-            ]
-            place = ", ".join(_setting(key, row) for key in keys)
-            others = f" (and in {len(missed) - 1} more rows)" if len(missed) > 1 and column.role != "constant" else ""
-            gap = 1.0 if column.complement is None else column.complement[row]
-            shown = f"1 - {gap:.6g}" if 0 < gap < 1e-9 else f"{column.values[row]:.11g}"
-            lines.append(f"not met: {target}; it is {shown}{' at ' + place if place else ''}{others}")
+            lines.append(_miss(table, target, column, missed))
     return "\n".join(lines)

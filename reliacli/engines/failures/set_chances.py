@@ -32,14 +32,14 @@ class SetFigures(NamedTuple):
     """Of one set of each row."""
 
     chance: Value
-    opposite: Array  # 1 - chance
+    opposite: Value  # 1 - chance
     logarithm: Array  # of the chance, which may itself underflow
     ending: Value  # the rate at which it ceases to be wholly failed, while it is
 
     @classmethod
     def unknown(cls, rows: int) -> SetFigures:
         chance, opposite, logarithm, ending = np.full((len(cls._fields), rows), np.nan)
-        return cls(Value.of(chance), opposite, logarithm, Value.of(ending))
+        return cls(Value.of(chance), Value.of(opposite), logarithm, Value.of(ending))
 
     def take(self, rows: Array) -> SetFigures:
         return SetFigures(self.chance[rows], self.opposite[rows], self.logarithm[rows], self.ending[rows])
@@ -65,6 +65,7 @@ class UnitFigures(NamedTuple):
     opposite: float
     ending: float
     error: float = 0.0  # of the chance
+    opposite_error: float = 0.0
 
 
 def _log_ways(minimal: MinimalSets) -> Array:
@@ -79,12 +80,14 @@ class Products:
         self.minimal = minimal
         self.units = {name: of_unit(name) for name in minimal.components}
         certain = UnitFigures(1.0, 0.0, 0.0)
-        chance, opposite, ending, error = np.array([*(self.units.get(x, certain) for x in minimal.names), certain]).T
+        picks = [*(self.units.get(x, certain) for x in minimal.names), certain]
+        chance, opposite, ending, error, opposite_error = np.array(picks).T
         # Near 1 the digits of a chance are in its opposite.
         self.logarithms = minimal.sizes * np.where(chance > 0.5, np.log1p(-opposite), np.log(chance))
         self.chances = np.where(minimal.sizes == 1, chance, np.exp(self.logarithms))
         self.inflated = self.chances + ((chance + error) ** minimal.sizes - chance**minimal.sizes)
         self.endings = minimal.sizes * ending
+        self.opposite_errors = minimal.sizes * opposite_error
 
     def figures(self, sets: Array) -> SetFigures:
         chance = np.sort(self.chances[sets], axis=1).prod(1)  # in a fixed order, so that equal sets tie exactly
@@ -93,7 +96,9 @@ class Products:
             error = np.sort(self.inflated[sets], axis=1).prod(1) - chance
         logarithm = self.logarithms[sets].sum(1)
         known = Value.of(chance, error).floored(logarithm > -np.inf)
-        return SetFigures(known, 0.0 - np.expm1(logarithm), logarithm, Value.of(self.endings[sets].sum(1)))
+        opposite_error = self.opposite_errors[sets].sum(1) if self.opposite_errors.any() else None
+        opposite = Value.of(0.0 - np.expm1(logarithm), opposite_error)
+        return SetFigures(known, opposite, logarithm, Value.of(self.endings[sets].sum(1)))
 
     @quiet
     def log_total(self) -> float:
@@ -120,12 +125,12 @@ def exact_unit(structure: CountedStructure, name: str) -> UnitFigures:
     outcomes = structure.taken(signal_of_rows([unit], lambda when: spread(unit.at(when).outcomes, when), 2))
     works, fails = outcomes.value
     if structure.paths:
-        return UnitFigures(works, fails, 0.0, outcomes.error[0])
+        return UnitFigures(works, fails, 0.0, outcomes.error[0], outcomes.error[1])
     ending = 0.0
     if structure.is_long_run and fails > 0 and unit.recovers:
         repairs = signal_of_rows([unit], lambda when: _repairs(unit, when)[None], 1, of_flows=True)
         ending = structure.taken(repairs).value[0] / fails
-    return UnitFigures(fails, works, ending, outcomes.error[1])
+    return UnitFigures(fails, works, ending, outcomes.error[1], outcomes.error[0])
 
 
 def _mean_time(timing: Expression | DistributionSpec | None, scope: Scope) -> float:
@@ -261,7 +266,7 @@ class Joint:
             flows = signal_of_rows(members, partial(figures, of_flows=True), len(sets), of_flows=True)
             ending = self.structure.taken(flows).over(chance)
         logarithm = np.where((chance.value == 0) & (chance.error > 0), np.nan, np.log(chance.value))
-        return SetFigures(chance, both.value[len(sets) :], logarithm, ending)
+        return SetFigures(chance, both[len(sets) :], logarithm, ending)
 
     @property
     def all_chances(self) -> Value:
