@@ -39,6 +39,11 @@ def heading_of(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def with_unit(number: str, unit: str) -> str:
+    """As it would be typed: 0.004/yr, 2 yr."""
+    return number + unit[1:] if unit.startswith("1/") else f"{number} {unit}".rstrip()
+
+
 @dataclass(frozen=True)
 class Column:
     """Numbers (NaN where there is none) or text, one per row."""

@@ -48,10 +48,10 @@ def _plan_facts(question: Question) -> Iterator[Fact]:
     if has_life and whole.untried:  # otherwise its one chain, or nothing, serves the first failure too
         (life,) = plan(modest(problem), [RELIABILITY])
         yield from _life_facts(life)
-    if (problem.dependence or problem.system.has_one_offs) and not isinstance(whole.engine, IslandEngine):
-        return
-    built = whole.engine.assembly.sources_by_members() if isinstance(whole.engine, IslandEngine) else {}
-    yield from island_facts(modest(problem), built)
+    if isinstance(whole.engine, IslandEngine):
+        yield from island_facts(modest(problem), whole.engine.assembly.sources_by_members())
+    elif not (problem.dependence or problem.system.has_one_offs):
+        yield from island_facts(modest(problem), {})
 
 
 def _validated(question: Question) -> Iterator[Fact]:

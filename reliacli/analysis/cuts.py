@@ -120,7 +120,8 @@ def _footer(rows: SetRows, together: bool) -> list[str]:
 def _listing(question: Question, options: _Options, together: bool, with_rates: bool) -> Table:
     minimal = _minimal_sets(question, options)
     minimal.structure.require_long_run()
-    family, max_order = minimal.family, options.max_order
+    family = minimal.family
+    max_order = options.max_order
     total = family.count(max_order) if together else minimal.count(max_order)
     remedy = "Use --max-order or --count."
     if not together and total > limits.LISTED_SETS >= family.count(max_order):

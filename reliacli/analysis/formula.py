@@ -11,6 +11,7 @@ from reliacli.analysis.sweeps import tasks
 from reliacli.analysis.sweeps.question import Question
 from reliacli.errors import ReliaError, Unsolvable, require_extra
 from reliacli.model import parameters, roles, text
+from reliacli.model.definition import Model
 from reliacli.model.expressions import syntax
 from reliacli.model.expressions.tree import reads_time
 from reliacli.table import Column, Formula, Table
@@ -24,7 +25,8 @@ def _derive(*args: object) -> tuple[list[Formula], list[str]]:
 
 def _symbols(question: Question, keep: str | None) -> tuple[list[str], list[str]]:
     """The parameters that stay symbols; and the components whose probability is a plain number, which get one."""
-    model, system = question.model, question.problem.system.of_components()
+    model = question.model
+    system = question.problem.system.of_components()
     parts = system.components.values() if system else ()
     own = [x.name for x in parts if x.unreliability and not model.parameters.keys() & x.unreliability.names()]
     if system and (system.dependence or system.submodels or any(part.repair for part in parts)):
@@ -56,28 +58,34 @@ def _defaults(question: Question, transient: bool) -> list[Measure]:
     ]
 
 
+def _of_states(question: Question) -> list[Measure]:
+    system = question.problem.system.of_listed_states()
+    if system is None:
+        raise ReliaError("--states needs a model that lists its states", remedy="Name groups, and ask for -m p:NAME.")
+    return measures.all_named(question.model, [f"p:{state}" for state in system.states])
+
+
+def _domains(model: Model, measure: Measure, asked: list[str]) -> list[str]:
+    """Of its formulas: 't', 's', or '' for the long run."""
+    if model.is_timeless or not measure.quantity.over_time:
+        return [""]
+    is_of_life = any(x.of_life and x.over_time for x in measure.quantities)  # R(inf) says little
+    needs_time = is_of_life or any(reads_time(expression.tree) for expression in measure.expressions)
+    return asked or ["t" if needs_time and not model.discrete else ""]
+
+
 def formula(
     question: Question, names: Sequence[str], keep: str | None, time: bool, laplace: bool, states: bool, seconds: float
 ) -> Table:
     require_extra("sympy", "symbolic", "`formula`")
     question.require_constant("`formula`", "`relia solve` gives the numbers.")
-    model, system = question.model, question.problem.system.of_listed_states()
-    asked = measures.listed(model, names) if names else [] if states else _defaults(question, time or laplace)
+    asked = measures.listed(question.model, names)
     if states:
-        if system is None:
-            raise ReliaError(
-                "--states needs a model that lists its states", remedy="Name groups, and ask for -m p:NAME."
-            )
-        asked += [measures.named(model, f"p:{state}") for state in system.states]
-    rows = []
-    for measure in asked:
-        domains = [domain for domain, wanted in (("t", time), ("s", laplace)) if wanted]
-        is_of_life = any(quantity.of_life and quantity.over_time for quantity in measure.quantities)
-        needs_time = is_of_life or any(reads_time(expression.tree) for expression in measure.expressions)
-        domains = domains or ["t" if needs_time and not model.discrete else ""]  # R(inf) says little
-        rows += [
-            (measure, domain) for domain in (domains if measure.quantity.over_time and not model.is_timeless else [""])
-        ]
+        asked += _of_states(question)
+    elif not names:
+        asked = _defaults(question, time or laplace)
+    domains = [domain for domain, wanted in (("t", time), ("s", laplace)) if wanted]
+    rows = [(measure, domain) for measure in asked for domain in _domains(question.model, measure, domains)]
     try:
         with progress.working("deriving"):
             formulas, notes = tasks.within(seconds, _derive, question, rows, *_symbols(question, keep))

@@ -266,7 +266,8 @@ def listed(model: Model, written: Iterable[str]) -> list[Measure]:
     for option in written:
         pieces = normalise(option).split(",")
         while pieces:
-            prefix, whole = pieces[0].strip().partition(":")[0], 1
+            prefix = pieces[0].strip().partition(":")[0]
+            whole = 1  # how many pieces the next name has
             if ":" in pieces[0]:
                 known = {f"{prefix}:{name}" for name in _names(model, prefix.lower())}
                 whole = max((n for n in range(1, len(pieces) + 1) if ",".join(pieces[:n]).strip() in known), default=1)

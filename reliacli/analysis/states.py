@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reliacli import limits
-from reliacli.analysis.listings.chain_states import StateRows, chain_rows
+from reliacli.analysis.listings.chain_states import MOST_STATE_ROWS, StateRows, chain_rows
 from reliacli.analysis.listings.figure_columns import figure_column, figure_doubts
 from reliacli.analysis.listings.remedies import other_command
 from reliacli.analysis.sweeps.question import Question
@@ -27,8 +27,9 @@ WORKING_UNITS = "A component's number is that of its working units."
 
 
 def _table(question: Question, rows: StateRows) -> Table:
-    unit, times = question.model.clock_unit, question.asked_times
-    limits.enforce(len(rows.names) * len(question.times), 10 * limits.ROWS, "rows")
+    unit = question.model.clock_unit
+    times = question.asked_times
+    limits.enforce(len(rows.names) * len(question.times), MOST_STATE_ROWS, "rows")
     units = {"frequency": f"1/{unit}", "duration": unit, "cycle_time": unit}
     columns = [Column("state", rows.names * len(question.times), role="label")]
     columns += [figure_column(name, figure, units.get(name, "")) for name, figure in rows.figures.items()]

@@ -15,13 +15,13 @@ from reliacli.model.expressions import syntax, time_units
 from reliacli.model.expressions.scope import Scope, bind
 from reliacli.table import Column, Role, Table
 
-MATCHES, CORRECTED, DIFFERS, REGENERATED = (
-    "matches print",
-    "print is wrong, matches the corrected value",
-    "DIFFERS",
-    "regenerated",
-)
-FORMULA_TOLERANCE = 1e-10
+MATCHES = "matches print"
+CORRECTED = "print is wrong, matches the corrected value"
+DIFFERS = "DIFFERS"
+REGENERATED = "regenerated"
+TALLIED = {MATCHES: "as printed", CORRECTED: "as corrected", DIFFERS: "different"}
+FORMULA_TOLERANCE = 1e-10  # relative, for a published value that has no last digit to go by
+KEYS_SHOWN = 3  # of a row, which are enough to find it
 PRINTED_NUMBER = re.compile(rf"[-+]?({syntax.NUMBER})(\s*/?\s*([A-Za-z]+))?")
 
 
@@ -34,6 +34,7 @@ class Row(NamedTuple):
     corrected: str
     verdict: str
     reason: str
+    error: float = 0.0  # of the computed value; it has no column of its own
 
 
 def _last_digit(cell: tuple[str, Location], scope: Scope) -> float:
@@ -63,36 +64,43 @@ def _agrees(
     return computed == value or (math.isfinite(value) and abs(computed - value) <= allowed)
 
 
+def _compare_column(title: str, saved: SavedTable, table: Table, name: str, scope: Scope) -> Iterator[Row]:
+    keys = [key for key in table.having("setting", "axis", "label") if key.name != name and len(set(key.values)) > 1]
+    errors = table.column(name).error
+    corrected = saved.corrected.get(name, [None] * len(table))
+    for row, (computed, cell, right) in enumerate(zip(table[name].tolist(), saved.printed[name], corrected)):
+        if cell is None:
+            continue
+        standard_error = table[f"{name}_se"][row] if f"{name}_se" in table else 0.0
+        if _agrees(computed, cell, saved, scope, standard_error):
+            verdict = MATCHES
+        else:
+            verdict = CORRECTED if right and _agrees(computed, right, saved, scope, standard_error) else DIFFERS
+        yield Row(
+            table=title,
+            row=", ".join(f"{key.name}={key.values[row]}".removesuffix(".0") for key in keys[:KEYS_SHOWN]),
+            column=name,
+            computed=computed if isinstance(computed, int | float) else str(computed),
+            printed=cell[0],
+            corrected=right[0] if right else "",
+            verdict=verdict,
+            reason=saved.reason if right else "",
+            error=0.0 if errors is None else float(errors[row]),
+        )
+
+
 def compare(model: Model, saved: SavedTable, table: Table) -> Iterator[Row]:
-    title, scope = f"{model.file}: {saved.title}", bind(model)
+    title = f"{model.file}: {saved.title}"
+    scope = bind(model)
     if not saved.printed:
         yield Row(title, f"1 to {len(table)}", "", math.nan, "", "", REGENERATED, "")
     for name, printed in saved.printed.items():
-        if name not in table.names:
+        if name not in table:
             raise ReliaError(f"the table has no column '{name}'", saved.where, suggest(name, table.names, "columns"))
-        if len(printed) != len(table):
+        if len(printed) == len(table):
+            yield from _compare_column(title, saved, table, name, scope)
+        else:
             yield Row(title, f"1 to {len(table)}", name, math.nan, f"{len(printed)} values", "", DIFFERS, "")
-            continue
-        keys = [
-            key for key in table.having("setting", "axis", "label") if key.name != name and len(set(key.values)) > 1
-        ]
-        values = table.column(name).values
-        values = values.tolist() if hasattr(values, "tolist") else values
-        for row, (computed, cell, right) in enumerate(
-            zip(values, printed, saved.corrected.get(name, [None] * len(table)))
-        ):
-            if cell is None:
-                continue
-            error = table[f"{name}_se"][row] if f"{name}_se" in table.names else 0.0
-            if _agrees(computed, cell, saved, scope, error):
-                verdict = MATCHES
-            else:
-                verdict = CORRECTED if right and _agrees(computed, right, saved, scope, error) else DIFFERS
-            place = ", ".join(f"{key.name}={key.values[row]}".removesuffix(".0") for key in keys[:3])
-            shown = computed if isinstance(computed, int | float) else str(computed)
-            yield Row(
-                title, place, name, shown, cell[0], right[0] if right else "", verdict, saved.reason if right else ""
-            )
 
 
 def failure(model: Model, saved: SavedTable, why: str) -> Row:
@@ -100,16 +108,15 @@ def failure(model: Model, saved: SavedTable, why: str) -> Row:
 
 
 def report(rows: list[Row], notes: list[str]) -> Table:
+    cells = {name: [row[place] for row in rows] for place, name in enumerate(Row._fields)}
+    errors = cells.pop("error")
     roles: dict[str, Role] = {"table": "heading", "reason": "remark", "computed": "figure"}
     columns = [
-        Column(name, [row[i] for row in rows], role=roles.get(name, "label")) for i, name in enumerate(Row._fields)
+        Column(name, values, role=roles.get(name, "label"), error=errors if name == "computed" else None)
+        for name, values in cells.items()
     ]
-    count = {verdict: sum(row.verdict == verdict for row in rows) for verdict in (MATCHES, CORRECTED, DIFFERS)}
-    tally = ", ".join(
-        f"{number} {words}" for number, words in zip(count.values(), ("as printed", "as corrected", "different"))
-    )
-    summary = f"Tables regenerated: {len({row.table for row in rows})}. Values compared: {tally}."
+    tally = ", ".join(f"{cells['verdict'].count(verdict)} {words}" for verdict, words in TALLIED.items())
+    summary = f"Tables regenerated: {len(set(cells['table']))}. Values compared: {tally}."
     failed = dict.fromkeys(row.table for row in rows if row.verdict == DIFFERS)
-    return Table(
-        columns, "", notes, [summary], picture="none", unmet="\n".join(f"differs: {title}" for title in failed)
-    )
+    unmet = "\n".join(f"differs: {title}" for title in failed)
+    return Table(columns, notes=notes, footer=[summary], picture="none", unmet=unmet)

@@ -32,11 +32,6 @@ def number_or_blank(value: float) -> str:
     return "" if math.isnan(value) else shortest(value)
 
 
-def with_unit(number: str, unit: str) -> str:
-    """As it would be typed: 0.004/yr, 2 yr."""
-    return number + unit[1:] if unit.startswith("1/") else f"{number} {unit}".rstrip()
-
-
 def _as_typed(value: float) -> float:
     """The short decimal that a change of unit has blurred, if there is one."""
     short = float(f"{value:.{TYPED_DIGITS}g}")

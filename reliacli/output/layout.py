@@ -8,8 +8,8 @@ from itertools import groupby
 
 import numpy as np
 
-from reliacli.output.digits import human_cells, in_typed_unit, plain_values, with_unit
-from reliacli.table import Column, Formula, Table, stacked
+from reliacli.output.digits import human_cells, in_typed_unit, plain_values
+from reliacli.table import Column, Formula, Table, stacked, with_unit
 
 GATHERED_ROWS = 2000  # rows of a streamed table that are gathered, so that a short one is a single table
 MOST_ACROSS = 24  # settings; a longer sweep reads better down the page

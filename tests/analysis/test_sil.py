@@ -128,3 +128,9 @@ def test_very_many_tests_are_sampled_and_keep_their_peak(relia):
 def test_the_picture_names_the_average_and_the_bands(relia):
     assert len(relia("sil", SERIES, "--plot s.svg").rows) == 3
     assert all(words in Path("s.svg").read_text() for words in ("SIL 3", "long-run average = 0.000533"))
+
+
+def test_a_mission_of_no_length_has_no_annex_b(relia):
+    result = relia("sil", "components: {A: {lambda_du: 1e-6, tests: 1 yr}}\n", "--t 0,1yr")
+    assert result.text("annex_b")[:2] == ["", ""]
+    assert result["annex_b"][2] == pytest.approx(1e-6 * 8760 / 2, rel=1e-12, abs=0)

@@ -100,3 +100,11 @@ def test_seek_quotes_a_miss_near_one_and_warns_of_an_underflow(relia):
     missed = relia("seek", UNIT, "--vary lam=1e-20:1e-19 --target availability>=1-1e-25")
     assert missed.refused("the best is availability = 1 - 1e-20 at", code=1)
     assert "shown as 0" in relia("seek", UNIT, "--vary lam=1,66 --t 10 --minimize reliability").err
+
+
+def test_verify_shows_only_the_certain_digits_of_what_it_computed(relia):
+    text = (
+        "transitions: {a -> b: 1e-8, b -> a: 0.37}\ndown: [b]\nmeasures: {gap: mtbf - mut}\n"
+        "tables: {T: {run: solve -m gap, printed: {gap: [2.7]}}}\n"
+    )
+    assert relia("verify", text).text("computed") == ["2.7"]

@@ -19,7 +19,7 @@ from reliacli.analysis.sweeps.question import Question
 from reliacli.analysis.sweeps.targets import Target
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.model import roles
-from reliacli.table import Column, TypedUnit
+from reliacli.table import Column, TypedUnit, with_unit
 
 TABLE_DIGITS = 6  # of a value in a table, so that what is shown can be what was checked
 LARGEST_BATCH = 4096  # of the values of a grid, so that little is solved beyond the answer
@@ -153,8 +153,7 @@ class Trials:
     def spelled(self, value: Decimal, digits: int = TABLE_DIGITS) -> str:
         """As it would be typed."""
         number = f"{float(self.rounded(value, digits) / self.unit_size):.15g}"
-        unit = self.typed.name if self.typed else ""
-        return number + unit[1:] if unit.startswith("1/") else f"{number} {unit}".rstrip()
+        return with_unit(number, self.typed.name if self.typed else "")
 
     def pieces(self, measure: Measure) -> Pieces:
         """Of a measure over the range."""

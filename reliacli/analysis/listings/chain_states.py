@@ -16,6 +16,7 @@ from reliacli.markov.chain import Occupancy, Reward
 from reliacli.markov.process import Process
 
 TIMED_STATES = 2000  # over time, every state has two curves of its own
+MOST_STATE_ROWS = 10 * limits.ROWS  # states times times; a row of these costs no solving of its own
 UNVISITED = {"duration": np.nan, "cycle_time": np.inf}  # the other figures of a state that is never reached are 0
 
 
@@ -37,7 +38,8 @@ def _shares(occupancy: Occupancy, groups: list[Array]) -> tuple[Array, Array]:
 def _long_run(process: Process, groups: list[Array]) -> dict[str, Value]:
     time, exits = _shares(process.long_run, groups)
     ever, ever_exits = _shares(process.recurring, groups)
-    probability, frequency = Value.of(time).floored(ever > 0), Value.of(exits).floored(ever_exits > 0)
+    probability = Value.of(time).floored(ever > 0)
+    frequency = Value.of(exits).floored(ever_exits > 0)
     duration = probability.over(frequency)
     if np.isnan(duration.value).any():  # for what is not visited in the long run, the mean stay on the way there
         size = process.chain.size
@@ -68,7 +70,8 @@ def _over_time(process: Process, groups: list[Array], times: Array) -> dict[str,
             [Reward(each, leaving) for leaving in (False, True) for each in sets], times[finite], False
         )
         both = Value.of(curves.at, curves.at_error).floored(False)[0]
-        found["probability"][finite], found["frequency"][finite] = both[:, : len(sets)], both[:, len(sets) :]
+        found["probability"][finite] = both[:, : len(sets)]
+        found["frequency"][finite] = both[:, len(sets) :]
     if not finite.all():
         long_run = _long_run(process, groups)
         for name, figure in found.items():
@@ -78,13 +81,14 @@ def _over_time(process: Process, groups: list[Array], times: Array) -> dict[str,
 
 @quiet
 def chain_rows(whole: WholeChain, asked_times: Array | None) -> StateRows:
-    listed, chain = whole.chain, whole.reachable()
+    listed = whole.chain
+    chain = whole.reachable()
     process = process_of(chain)
     keys = [key for key in chain.labels if key.startswith("p:")]
     groups = [chain.labels[key] for key in keys]
     names = whole.names() + [key[2:] for key in keys]
     times = 1 if asked_times is None else len(asked_times)
-    limits.enforce(len(names) * times, 10 * limits.ROWS, "rows")
+    limits.enforce(len(names) * times, MOST_STATE_ROWS, "rows")
     found = _long_run(process, groups) if asked_times is None else _over_time(process, groups, asked_times)
     reached = np.arange(chain.size) if chain is listed else chain.labels["code"]
     rows = np.append(reached, listed.size + np.arange(len(keys)))

@@ -49,7 +49,8 @@ def _check_calendar(component: Component, scope: Scope, mission: float) -> None:
             raise Inapplicable("the tests are staggered")
         if math.isfinite(mission):
             every = scope.number(test.every)
-            if not math.isclose(mission / every, round(mission / every), rel_tol=WHOLE_INTERVALS):
+            intervals = mission / every
+            if not math.isclose(intervals, max(1, round(intervals)), rel_tol=WHOLE_INTERVALS):
                 raise Inapplicable("the mission is not a whole number of test intervals")
             if not math.isclose(scope.number(test.first) or every, every, rel_tol=WHOLE_INTERVALS):
                 raise Inapplicable("the first test does not come after one interval")

@@ -20,7 +20,7 @@ from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.operators import COMPARISONS
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import in_dependency_order
-from reliacli.table import Column, Table
+from reliacli.table import Column, Table, with_unit
 
 CONDITION = re.compile(r"(.+?)(<=|>=|==|≤|≥|<|>)([^<>=]*)")
 PER_PERIOD = re.compile(r"/\s*(\w+)$")
@@ -98,7 +98,7 @@ class Target(NamedTuple):
 def _setting(key: Column, row: int) -> str:
     if key.typed is None:
         return f"{key.name} = {key.values[row]}".removesuffix(".0")
-    return f"{key.name} = {key.values[row] / key.typed.size:.12g} {key.typed.name}".replace(" 1/", "/")
+    return f"{key.name} = {with_unit(f'{key.values[row] / key.typed.size:.12g}', key.typed.name)}"
 
 
 def quoted(column: Column, row: int) -> str:

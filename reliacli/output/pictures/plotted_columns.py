@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.output.digits import shortest, with_unit
+from reliacli.output.digits import shortest
 from reliacli.output.escaping import printable
 from reliacli.output.layout import with_limits
-from reliacli.table import Column, Table
+from reliacli.table import Column, Table, with_unit
 
 NEARLY_ONE = 1e-5  # closer to 1 than this, the labels of an axis would be all nines
 
