@@ -61,12 +61,27 @@ def test_probabilities_that_cannot_be_followed(relia, model, command, words):
     [
         ("if((t - 437)^2 < 1, 0.5, 0)", 1),
         ("if(t*(874 - t) > 190968, 0.5, 0)", 1),
+        ("0.5*floor(abs(t*(874 - t))/190968)", 1),
         ("0.5*exp(-(100*(t - 437))^2)", math.sqrt(math.pi) / 200),
+        ("0.5*exp(-1e7*t)", 5e-8),
+        ("0.5*exp(1e4*(t*(874 - t) - 190969))", math.sqrt(math.pi) / 200),
     ],
 )
 def test_a_short_rise_of_a_probability_counts_in_its_mean(relia, formula, area):
     found = relia("solve", UNIT % f"unreliability: '0.001 + {formula}'", "--t 1000 -m mean_unavailability")
     assert found["mean_unavailability"] == pytest.approx([0.001 + area / 1000], rel=1e-9, abs=0)
+
+
+def test_each_point_of_a_sweep_has_its_own_window(relia):
+    model = "parameters: {c: 1}\n" + UNIT % "unreliability: '0.5*floor(abs(t*(2*c - t))/(c^2 - 1))'"
+    found = relia("solve", model, "--t 800 -m mean_unavailability --sweep c=411,437,450")
+    assert found["mean_unavailability"] == pytest.approx([1 / 800] * 3, rel=1e-9, abs=0)
+
+
+def test_too_many_steps_bar_the_mean_but_not_the_value(relia):
+    model = UNIT % "unreliability: 't - floor(t)'"
+    assert relia("solve", model, "--t 100000.25 -m unavailability")["unavailability"] == [0.25]
+    assert relia("solve", model, "--t 100000.25 -m mean_unavailability").refused("too many steps", "earlier --t")
 
 
 def test_a_weight_is_never_rounded_to_nothing(relia):

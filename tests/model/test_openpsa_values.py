@@ -94,6 +94,34 @@ def test_a_unit_is_available_in_its_test_or_is_not(relia):
     assert relia("solve", file, "--t 55").refused("availability in the test of a is neither true nor false")
 
 
+UNTESTED = x("periodic-test", 1e-3, 1, 1000, 1000, T)
+BRIEFLY = x("gt", x("mul", T, x("sub", 874, T)), 190968)  # from 436 to 438
+# For some hours after the test at 900, between the repair and the next failures.
+DIP = x("lt", x("periodic-test", 1e-3, 1, 1000, 900, T), 0.01)
+
+
+def time_in_the_dip():
+    from scipy.optimize import brentq
+
+    def excess(s):
+        kept = math.exp(-0.9)
+        return 0.99 - kept * math.exp(-s / 1000) - (1 - kept) * (math.exp(-s / 1000) - math.exp(-s)) / 0.999
+
+    return brentq(excess, 7, 100) - brentq(excess, 0, 7)
+
+
+@pytest.mark.parametrize(
+    ("formula", "mean"),
+    [
+        (x("add", UNTESTED, x("ite", BRIEFLY, 0.5, 0)), lambda: 1 / math.e + 0.001),
+        (x("ite", x("and", x("gt", T, 900), DIP), 0.5, 0), lambda: time_in_the_dip() / 2000),
+        (x("ite", x("gt", x("sin", x("div", T, 500)), 0.9999), 0.5, 0), lambda: 0.5 * math.acos(0.9999)),
+    ],
+)
+def test_a_short_window_of_a_periodic_formula_counts_in_its_mean(relia, formula, mean):
+    assert relia("solve", event(formula), "-m mean_unavailability --t 1000")["mean_unavailability"] == close([mean()])
+
+
 def test_a_unit_has_a_life_and_a_formula_has_none(relia):
     assert relia("solve", event(x("Weibull", 100, 1, 30, T)), "-m mttf")["mttf"] == close([130])
     file = event(x("div", T, 1000))
