@@ -174,6 +174,11 @@ def test_intervals_are_those_at_the_ends_of_the_phases(relia):
     assert by_phase["unreliability_upper"] == by_time["unreliability_upper"]
 
 
+def following_first(monkeypatch):
+    monkeypatch.setattr(step_cycles, "QUICK_SECONDS", 0)
+    monkeypatch.setattr(step_cycles, "SQUARING_SECONDS_PER_CUBED_STATE", 1)
+
+
 METASTABLE = """phases: {day: 1, night: 1}
 transitions:
   new -> good: 50
@@ -186,9 +191,38 @@ down: [bad]
 
 @pytest.mark.parametrize("time", ["inf", "1e18"])
 def test_a_split_between_metastable_sets_is_not_taken_for_settled(relia, monkeypatch, time):
-    monkeypatch.setattr(step_cycles, "QUICK_SECONDS", 0)
-    monkeypatch.setattr(step_cycles, "SQUARING_SECONDS_PER_CUBED_STATE", 1)
+    following_first(monkeypatch)
     assert relia("solve", METASTABLE, f"-m unavailability --t {time}")["unavailability"] == close([2 / (2 + 6)])
+
+
+SLOW_LEAKS = """phases: {day: 1, night: 1}
+transitions:
+  new -> weak: 500
+  new -> strong: 500
+  weak -> broken: if(day, 1e-15, 3e-15)
+  strong -> broken: 1e-17
+down: [broken]
+"""
+
+
+def test_classes_that_leak_at_unlike_slow_rates_are_not_taken_for_settled(relia, monkeypatch):
+    following_first(monkeypatch)
+    assert relia("solve", SLOW_LEAKS, "-m mttf")["mttf"] == close([(1 / 2e-15 + 1 / 1e-17) / 2])
+    assert relia("solve m.yaml -m reliability --t 1e16")["reliability"] == close([(exp(-20) + exp(-0.1)) / 2])
+
+
+ONE_WAY = METASTABLE.replace("  bad -> good: 6e-15\n", "")
+
+
+def test_nor_is_a_slow_leak_into_a_closed_class(relia, monkeypatch):
+    following_first(monkeypatch)
+    assert relia("solve", ONE_WAY, "-m availability --t 1e15")["availability"] == close([exp(-2) / 2])
+
+
+def test_without_a_matrix_a_slow_leak_is_passed_over_only_while_it_cannot_show(relia, monkeypatch):
+    without_matrices(monkeypatch)
+    assert relia("solve", ONE_WAY, "-m availability --t 1e4")["availability"] == close([exp(-2e-11) / 2])
+    assert relia("solve m.yaml -m availability --t 1e15").refused("do not settle", "earlier --t")
 
 
 def test_levels_of_a_profile_that_share_a_double_are_told_apart(relia, tmp_path):

@@ -15,11 +15,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from reliacli import progress
+from reliacli.accuracy import ITERATIVE
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
 from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.markov import graph
-from reliacli.markov.chain import Transitions
+from reliacli.markov.chain import SIGNIFICANT_FLOOR, Transitions
 from reliacli.markov.embedded import LEAST_PROBABILITY, EmbeddedAnalysis, Embedding
 from reliacli.markov.steady.long_run import LongRunAnalysis, spread
 from reliacli.markov.steps.step_timetable import Course
@@ -31,7 +32,9 @@ from reliacli.markov.transient.propagator import Propagator, normalised, repeat
 UNCHANGED_SHAPE = 1e-13  # relative, in every entry: a cycle that changes a shape by no more has only rounded
 REGAINED_SHAPE = 1e-6  # relative; far less than a disturbance moves between sets of even a million states
 DISTURBANCE = 0.5  # relative, of each entry at most
-UNCHECKED_CYCLES = 1000  # over so few, a drift that hides below UNCHANGED_SHAPE changes no digit
+UNCHECKED_CYCLES = 1000  # over so few, a drift that hides below UNCHANGED_SHAPE is far within the promised accuracy
+LEAST_LOSS = math.sqrt(NEAR_UNDERFLOW)  # in a cycle; the weighted visits are divided by its square
+LEAKING = 0  # the pool of the states that are in no closed class
 QUICK_SECONDS = 0.5  # a matrix that costs less is made without trying to do without it
 SQUARING_SECONDS_PER_CUBED_STATE = 2e-9  # roughly, for the powers of that matrix or for its elimination
 
@@ -50,6 +53,11 @@ class Fate(NamedTuple):
 
 class Unsettled(Exception):
     """Following the chain cycle by cycle has not given the answer in the time allowed."""
+
+
+def _is_unchanged(new: Array, old: Array) -> bool:
+    """Whether two rows have one shape."""
+    return not old.any() or (bool(new.any()) and spread(new, old) <= UNCHANGED_SHAPE)
 
 
 def _fate_of(analysis: LongRunAnalysis, matrix: Array) -> Fate:
@@ -118,7 +126,8 @@ class Cycles:
     def _after_following(self, counts: Array) -> tuple[Array, Array]:
         vectors = np.empty((len(counts), self._chain.size))
         sums = np.empty_like(vectors)
-        living = slice(-1 if self._chain.chain.is_life else None)
+        is_life = self._chain.chain.is_life
+        living = ~self._closed_states() if is_life else np.ones(self._chain.size, bool)
         current = self._entering
         total = np.zeros_like(current)
         for done in self._allowed_cycles():
@@ -128,41 +137,52 @@ class Cycles:
             if not later.any():
                 break
             following = self._next(current)
-            if self._has_settled(following[:, living], current[:, living], done):
+            if _is_unchanged(following * living, current * living):
                 more = counts[later, None] - done
-                if more.max() > UNCHECKED_CYCLES:
-                    self._check_mixing(current)
-                vectors[later] = self._drained(current, more) if self._chain.chain.is_life else current
+                self._take_for_settled(current * living, done, float(more.max()))
+                vectors[later] = self._drained(current, more) if is_life else current
                 sums[later] = total + more * current  # which nothing asks of a life
                 break
             total = total + current
             current = following
         return vectors, sums
 
-    def _has_settled(self, new: Array, old: Array, cycles: int) -> bool:
-        """What has taken so many cycles to settle has about that many times its last change to go."""
-        if old.any() and (not new.any() or spread(new, old) > UNCHANGED_SHAPE):
-            return False
-        self.error = max(self.error, UNCHANGED_SHAPE * (cycles + 1))
-        return True
+    def _take_for_settled(self, shape: Array, done: int, ahead: float) -> None:
+        """Count the error of letting a shape, unchanged after `done` cycles, stand for so many cycles `ahead`.
 
-    def _check_mixing(self, shape: Array) -> None:
-        """That a settled shape comes back after a disturbance, within each class of states.
-
-        Between metastable sets a cycle moves less than rounding does, so any split among them seems settled.
+        No cycle subtracts, so each adds no more to the drift than the last did. A shape that is regained after a
+        disturbance drifts for about as long as that takes. Any other may drift all the way.
         """
-        label, _ = self._classes
-        masses = np.bincount(label, shape[0])
-        disturbed = shape * (1 + DISTURBANCE * np.random.default_rng(0).uniform(-1, 1, shape.shape))
-        for _ in self._allowed_cycles():
-            following = self._next(disturbed) * (shape > 0)
-            found = np.bincount(label, following[0])[label]
-            following = np.where(found > 0, following / np.where(found > 0, found, 1) * masses[label], shape)
-            if spread(following, shape) <= REGAINED_SHAPE:
-                return
-            if spread(following, disturbed) <= UNCHANGED_SHAPE:
+        drifting = ahead
+        if ahead > UNCHECKED_CYCLES and shape.any():
+            regaining = self._cycles_to_regain(shape)
+            if regaining is not None:
+                drifting = min(ahead, regaining)
+            elif UNCHANGED_SHAPE * ahead > ITERATIVE or self._matrix_seconds <= MOST_SECONDS:
                 raise Unsettled
+        self.error = max(self.error, UNCHANGED_SHAPE * (done + drifting))
+
+    def _cycles_to_regain(self, shape: Array) -> int | None:
+        """After a disturbance that keeps the mass of each pool; None if the shape does not come back.
+
+        Between metastable sets, or down a slow leak, a cycle moves less than rounding does: any split seems settled.
+        """
+        pool = self._pools
+        is_leaking = pool[shape[0] > SIGNIFICANT_FLOOR * shape.max()] == LEAKING
+        if is_leaking.any() and not is_leaking.all():
+            return None
+        masses = np.bincount(pool, shape[0])
+        disturbed = shape * (1 + DISTURBANCE * np.random.default_rng(0).uniform(-1, 1, shape.shape))
+        for done in self._allowed_cycles():
+            following = self._next(disturbed) * (shape > 0)
+            found = np.bincount(pool, following[0])[pool]
+            following = np.where(found > 0, following / np.where(found > 0, found, 1) * masses[pool], shape)
+            if spread(following, shape) <= REGAINED_SHAPE:
+                return done + 1
+            if spread(following, disturbed) <= UNCHANGED_SHAPE:
+                break
             disturbed = following
+        return None
 
     def _drained(self, vector: Array, cycles: Array) -> Array:
         """A life whose survivors keep their shape, after more cycles (k, 1)."""
@@ -182,7 +202,8 @@ class Cycles:
         return self._quickest(lambda: [self._fate_by_following()], self._fates_by_elimination)
 
     def _fates_by_elimination(self) -> list[Fate]:
-        size, (lead, cycle, _) = self._chain.size, self._course
+        size = self._chain.size
+        lead, cycle, _ = self._course
         start = self._chain.entered(np.eye(size), cycle[0].setting) > 0
         source, target = np.nonzero(self._traversal.possible(start, cycle))
         transitions = Transitions(size, source, target, self._matrix[None, source, target])
@@ -195,18 +216,20 @@ class Cycles:
         return [_fate_of(EmbeddedAnalysis(embedding, floor, tight=False), self._matrix) for floor in floors]
 
     @cached_property
-    def _classes(self) -> tuple[Array, Array]:
-        """Each state's class under all that can happen in a cycle, and whether each class is closed."""
+    def _pools(self) -> Array:
+        """For each state, a number for its closed class under all that can happen in a cycle; or LEAKING."""
         chain, stages = self._chain, self._course.cycle
         periodic = sorted({event for stage in stages for event in stage.events})
         moves = Transitions.joined([chain.chain.transitions, *(chain.events[x].transitions for x in periodic)])
-        return graph.classes(moves.select(moves.weight.max(0) > 0))
+        label, closed = graph.classes(moves.select(moves.weight.max(0) > 0))
+        if chain.fatal is not None:
+            closed[label[chain.fatal.any(0)]] = False
+        return np.where(closed[label], label + 1, LEAKING)
 
     def _closed_states(self) -> Array:
         if self._chain.chain.is_life:
             return np.arange(self._chain.size) == self._chain.size - 1
-        label, closed = self._classes
-        return closed[label]
+        return self._pools != LEAKING
 
     def _passing(self, closed: Array) -> tuple[Array, Array]:
         """The visits to the other states, plain and weighted. Once they keep their shape, the rest is geometric."""
@@ -219,12 +242,10 @@ class Cycles:
             following = self._next(current)
             lost = following[:, closed].sum() / current.sum()
             following = following * ~closed
-            if self._has_settled(following, current, done):
-                if lost < math.sqrt(
-                    NEAR_UNDERFLOW
-                ):  # they may never be left: that takes the structure of the matrix to tell
+            if _is_unchanged(following, current):
+                if lost < LEAST_LOSS:  # they may never be left: that takes the structure of the matrix to tell
                     raise Unsettled
-                self._check_mixing(current)
+                self._take_for_settled(current, done, 2 / lost)  # the mean of the weighted visits
                 kept = following.sum() / current.sum()
                 return visits + current / lost, weighted + current / lost * (done + kept / lost)
             visits += current
@@ -244,9 +265,9 @@ class Cycles:
         for done in self._allowed_cycles():
             visits += arrivals
             arrivals, before = self._next(arrivals), arrivals
-            if self._has_settled(arrivals, before, done):
+            if _is_unchanged(arrivals, before):
+                self._take_for_settled(arrivals, done, math.inf)
                 break
-        self._check_mixing(arrivals)
         return arrivals, visits
 
     def _fate_by_following(self) -> Fate:

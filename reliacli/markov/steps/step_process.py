@@ -24,7 +24,7 @@ from reliacli.markov.steps.step_cycles import Cycles, Fate
 from reliacli.markov.steps.step_timetable import Course, Place, Stage, Timetable
 from reliacli.markov.steps.traversal import Leg, Traversal
 
-VECTORS_PER_LEG = 5  # about
+VECTORS_PER_LEG = 5  # about so many arrays of its own are held by a leg
 
 
 class Sighting(NamedTuple):
@@ -63,7 +63,12 @@ class StepProcess(Process):
 
     @property
     def accuracy(self) -> float:
-        return max(super().accuracy, self.cycles.error if "cycles" in vars(self) else 0.0)
+        return max(super().accuracy, self._settling_error)
+
+    @property
+    def _settling_error(self) -> float:
+        """The cycles are not laid out just for this: an early time may need only a part of the first."""
+        return self.cycles.error if "cycles" in vars(self) else 0.0
 
     def _error_over(self, course: Course) -> float:
         return self.squaring_error + ROUNDING_PER_INTERVAL * len(course.ends)
@@ -210,17 +215,15 @@ class StepProcess(Process):
             at[0, seen.times] = seen.distributions @ rates
             if with_totals:
                 total[0, seen.times] = seen.totals
-        settling = self.cycles.error if "cycles" in vars(self) else 0.0
-        return Curves(at, total, relative_error=self._error_over(course) + settling)
+        return Curves(at, total, relative_error=self._error_over(course) + self._settling_error)
 
     def distributions(self, times: Sequence[Fraction], in_regime: bool = False) -> tuple[Array, Array]:
         """At each time the distribution, after any events then, and the setting. Or in a late cycle, at like times."""
         table = self.timetable
         if in_regime:
             course = table.whole
-            places = table.places(
-                [table.origin + table.period - (table.origin - x) % table.period for x in times], course
-            )
+            in_first_cycle = [table.origin + table.period - (table.origin - time) % table.period for time in times]
+            places = table.places(in_first_cycle, course)
             asked = {time: (0, x._replace(stage=x.stage - len(course.lead))) for time, x in enumerate(places)}
             sightings = self._pass(self.cycles.fates[0].limit, np.zeros((1, 0)), course.cycle, asked, [])
         else:

@@ -30,6 +30,8 @@ MOST_POISSON_MEAN = 500  # of one pass: exp(-500) leaves room for the weights to
 KEPT_JUMP_MATRICES = 8  # phases are few and recur; the steps of a profile do not
 DENSE_JUMP_STATES = 160  # up to here a dense matrix of jumps is quicker to make, and to multiply by
 TERMS_AT_ONCE = 16  # of a series, weighed and summed in one product
+UNDERFLOW_SPREADS = 40  # standard deviations past its mean, by which a Poisson chance is near underflow
+TERMS_PAST_MEAN = 3  # from there on the Poisson chances surely fall
 MOST_SECONDS = 300  # of estimated work, beyond which a question is refused
 
 # Rough costs, to choose a method by.
@@ -57,7 +59,7 @@ class Flow(NamedTuple):
 @lru_cache(maxsize=KEPT_JUMP_MATRICES)
 def _weights(mean: float) -> Array:
     """Of the distribution after each number of jumps, in each field of a flow; until the Poisson chances underflow."""
-    count = int(mean + 40 * math.sqrt(mean)) + exponential.LONGEST_PATH
+    count = int(mean + UNDERFLOW_SPREADS * math.sqrt(mean)) + exponential.LONGEST_PATH
     jumps = np.arange(1, count + 1)
     chances = np.cumprod(np.append(math.exp(-mean), mean / jumps))
     chances /= chances.sum()
@@ -77,7 +79,7 @@ def _series(inflow: Any, start: Array, mean: float) -> Array:
             start = inflow @ start
         terms = powers[: block.shape[1]].reshape(-1, start.size)
         sums += block @ terms
-        is_falling = first + len(terms) > mean + 3
+        is_falling = first + len(terms) > mean + TERMS_PAST_MEAN
         if is_falling and (block[0, -1] * terms[-1] <= exponential.UNSEEN_TERM * sums[0] + NEAR_UNDERFLOW).all():
             break
     sums[0, sums[0] < NEAR_UNDERFLOW] = 0
@@ -197,7 +199,9 @@ class Stretches:
             rates = self._chain.rates(dynamics).dense()
             ends, times = exponential.evolve(rates, vector[None, None], lengths, np.eye(len(vector))[None])
             return ends[0], times[0]
-        flows = [Flow(vector[None], vector, vector)]
+        flows = []
+        current = vector[None]
         for length in np.diff(lengths, prepend=0).tolist():
-            flows.append(self._sparsely(flows[-1].end, dynamics, length))
-        return np.concatenate([x.end for x in flows[1:]]), np.concatenate([x.time for x in flows[1:]]).cumsum(0)
+            flows.append(self._sparsely(current, dynamics, length))
+            current = flows[-1].end
+        return np.concatenate([x.end for x in flows]), np.concatenate([x.time for x in flows]).cumsum(0)
