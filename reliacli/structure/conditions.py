@@ -23,7 +23,14 @@ FEW_PARTS = 16  # whose diagram is built, in any order, in less time than their 
 REMEMBERED = 4  # conditions; each may hold a large diagram
 
 Build = Callable[[Logic], list[tuple[Decimal, BddNode]]]
-_recent = threading.local()
+
+
+class _Recent(threading.local):
+    def __init__(self) -> None:
+        self.conditions: list[tuple[object, Condition]] = []  # each with all that it depends on; the latest first
+
+
+_recent = _Recent()
 
 
 def _gathered(order: dict[Hashable, int], together: Mapping[Hashable, int]) -> dict[Hashable, int]:
@@ -91,13 +98,12 @@ def condition(formulation: Formulation, link_order: Mapping[str, Sequence[str]])
     expression, blocks, readings, scope, together = formulation
     read = sorted(names_behind([expression], blocks) & scope.values.keys())
     values = [np.ravel(scope.values[name])[0] for name in read]
-    key = expression, blocks, readings, together, values, limits.DIAGRAM_NODES
-    recent = _recent.__dict__.setdefault("conditions", [])
-    for earlier, known in recent:
+    key = expression, blocks, readings, together, values, scope.time_unit, limits.DIAGRAM_NODES
+    for earlier, known in _recent.conditions:
         if earlier == key:
             return known
     built = _built(formulation, link_order)
-    recent[:] = [(key, built), *recent[: REMEMBERED - 1]]
+    _recent.conditions = [(key, built), *_recent.conditions[: REMEMBERED - 1]]
     return built
 
 

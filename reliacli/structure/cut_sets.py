@@ -17,7 +17,7 @@ import numpy as np
 from reliacli import limits, progress
 from reliacli.arrays import Array
 from reliacli.structure.forest import Forest
-from reliacli.structure.nodes import FALSE, TRUE, BddNode, BinaryNodes
+from reliacli.structure.nodes import FALSE, TERMINALS, TRUE, BddNode, BinaryNodes
 
 ORDER_CELLS = 500_000_000  # nodes times orders in the table of which sizes of set each node has
 
@@ -131,7 +131,9 @@ class CutSetZdd:
         at = np.array([nodes.root])
         missing = np.array([order])
         last = earlier = np.array([0], np.int32)  # the latest record and its parent; record 0 is no pick
-        picks, parents, ends = [np.array([self.no_pick], np.int32)], [last], []
+        picks = [np.array([self.no_pick], np.int32)]
+        parents = [last]
+        ends = []  # the last record of each whole set
         recorded = 1
         while len(at):
             ends.append(last[missing == 0])
@@ -142,7 +144,8 @@ class CutSetZdd:
             take = (left >= 0) & possible[nodes.high[at], np.maximum(left, 0)]
             picks.append(variable[take].astype(np.int32))
             parents.append(np.where(self._follows[variable], earlier, last)[take])
-            records = np.arange(recorded, recorded := recorded + len(picks[-1]), dtype=np.int32)
+            records = np.arange(recorded, recorded + len(picks[-1]), dtype=np.int32)
+            recorded += len(records)
             at = np.concatenate([nodes.low[at[skip]], nodes.high[at[take]]])
             missing = np.concatenate([missing[skip], left[take]])
             last = np.concatenate([last[skip], records])
@@ -169,7 +172,7 @@ class CutSetZdd:
         ends_part = np.append(nodes.variable[1:] != nodes.variable[:-1], True)
         ends_part &= ~self._follows[nodes.variable]
         tops = [node for node in reversed(spine[:-1]) if reached[node + 1] > node and ends_part[node]]
-        return list(zip([2, *(top + 1 for top in tops)], tops))
+        return list(zip([TERMINALS, *(top + 1 for top in tops)], tops))
 
     def through_each(self, forest: Forest, read: Callable[[int, BddNode, range], Found]) -> dict[int, Found]:
         """For each part in some set, what `read` makes of the condition that a set which holds it has wholly failed.
@@ -177,15 +180,17 @@ class CutSetZdd:
         It is given the part, that condition, and the variables that it may test.
         """
         nodes = self.nodes
-        variables = [forest.variables[each] for each in nodes.variable[2:].tolist()]
-        rows = list(zip(range(2, nodes.size), variables, nodes.low[2:].tolist(), nodes.high[2:].tolist()))
-        any_set = [forest.false, forest.true]
-        for _, variable, low, high in rows:
+        variables = [None] * TERMINALS + [forest.variables[each] for each in nodes.variable[TERMINALS:].tolist()]
+        rows: list[tuple[int, BddNode, int, int]] = list(
+            zip(range(nodes.size), variables, nodes.low.tolist(), nodes.high.tolist())
+        )
+        any_set = [forest.false, forest.true]  # for each node, that one of its sets has wholly failed
+        for _, variable, low, high in rows[TERMINALS:]:
             any_set.append(variable.ifelse(any_set[low] | any_set[high], any_set[low]))
             forest.check_size()
         layers = [(variable, own) for variable, own in nodes.layers if not self._follows[variable]]
         sections = iter(self._sections())
-        through = [forest.false] * nodes.size
+        through = [forest.false] * nodes.size  # likewise, of the sets that hold the part in hand
         found = {}
         bottom = top = cleared = 0
         with progress.working("Fussell-Vesely importance", len(layers)) as report:
@@ -194,13 +199,13 @@ class CutSetZdd:
                     bottom, top = next(sections)
                 through[cleared : own.start] = [forest.false] * (own.start - cleared)
                 cleared = own.start
-                for node, variable, _, high in rows[own.start - 2 : own.stop - 2]:
+                for node, variable, _, high in rows[own]:
                     through[node] = variable & any_set[high]
-                for node, variable, low, high in rows[own.stop - 2 : top - 1]:
-                    empty = through[high].get_id() == FALSE
-                    through[node] = (
-                        through[low] if empty else variable.ifelse(through[low] | through[high], through[low])
-                    )
+                for node, variable, low, high in rows[own.stop : top + 1]:
+                    if through[high].get_id() == FALSE:
+                        through[node] = through[low]
+                    else:
+                        through[node] = variable.ifelse(through[low] | through[high], through[low])
                 forest.check_size()
                 part = int(self.parts[first])
                 found[part] = read(part, through[top], range(nodes.variable[top], nodes.variable[bottom] + 1))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from reliacli.structure.confinement import Confined
 from reliacli.structure.diagram import Diagram
-from reliacli.structure.nodes import BinaryNodes
+from reliacli.structure.nodes import TERMINALS, BinaryNodes
 
 if TYPE_CHECKING:
     from reliacli.structure.cut_sets import CutSetZdd
@@ -53,9 +53,7 @@ class Condition(ABC):
 
     @cached_property
     def diagram(self) -> Diagram:
-        forest, key = self.root
-        nodes = forest.use(lambda held: BinaryNodes.of(held.kept[key], len(held.variables)))
-        return Diagram.of(nodes, list(self.outcomes.values()))
+        return diagram_of(*self.root)
 
     @cached_property
     def cut_sets(self) -> CutSetZdd | None:
@@ -77,12 +75,18 @@ class Condition(ABC):
     @property
     def size(self) -> int:
         """The nodes of all its modules, without the terminals."""
-        return sum(module.diagram.size - 2 for module in self.top.walk())
+        return sum(module.diagram.size - TERMINALS for module in self.top.walk())
 
     @property
     def tested(self) -> list[Hashable]:
         """The parts that it depends on."""
         return [each for module in self.top.walk() for each in module.inputs.values() if not isinstance(each, Module)]
+
+
+def diagram_of(forest: Confined[Any], key: int) -> Diagram:
+    """A kept node, copied out of its forest."""
+    nodes = forest.use(lambda held: BinaryNodes.of(held.kept[key], len(held.variables)))
+    return Diagram.of(nodes, forest.use(lambda held: list(held.outcomes.values())))
 
 
 def monotony(forest: Confined[Any], key: int) -> Callable[[], bool]:

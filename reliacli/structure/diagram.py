@@ -16,10 +16,11 @@ import numpy as np
 
 from reliacli import limits
 from reliacli.arrays import Array
-from reliacli.structure.nodes import FALSE, TRUE, BinaryNodes
+from reliacli.structure.nodes import FALSE, TERMINALS, TRUE, BinaryNodes
 
 DIAGRAM_CELLS = 8_000_000  # edges times points held at once
 MILD_CANCELLATION = 1e-3  # a difference this large beside its terms has lost only three digits
+PAIRS_PER_NODE = 10  # beside the limit on nodes: a pair takes only a few numbers in arrays
 FEW_OUTCOMES = 4  # up to here a loop over the outcomes is quicker than one contraction
 
 
@@ -87,28 +88,30 @@ class Diagram:
         return cls(layers, int(number[nodes.root]), len(outcomes))
 
     @classmethod
-    def series(cls, parts: int) -> Diagram:
-        """True when any of some two-valued parts has its second outcome."""
+    def _decided_by_any(cls, parts: int, truth: int) -> Diagram:
+        """Of two-valued parts: it has this truth as soon as one of them has, and else the other."""
         layers = []
-        below = FALSE
-        for node, part in enumerate(reversed(range(parts)), 2):
-            layers.append(Layer(part, slice(node, node + 1), np.array([[below, TRUE]])))
+        below = TRUE if truth == FALSE else FALSE
+        for node, part in enumerate(reversed(range(parts)), TERMINALS):
+            children = np.full((1, 2), below)
+            children[0, truth] = truth
+            layers.append(Layer(part, slice(node, node + 1), children))
             below = node
         return cls(layers, below, parts)
 
     @classmethod
+    def series(cls, parts: int) -> Diagram:
+        """True when any of some two-valued parts has its second outcome."""
+        return cls._decided_by_any(parts, TRUE)
+
+    @classmethod
     def parallel(cls, parts: int) -> Diagram:
         """True when all of some two-valued parts have their second outcome."""
-        layers = []
-        below = TRUE
-        for node, part in enumerate(reversed(range(parts)), 2):
-            layers.append(Layer(part, slice(node, node + 1), np.array([[FALSE, below]])))
-            below = node
-        return cls(layers, below, parts)
+        return cls._decided_by_any(parts, FALSE)
 
     @property
     def size(self) -> int:
-        return self.layers[-1].nodes.stop if self.layers else 2
+        return self.layers[-1].nodes.stop if self.layers else TERMINALS
 
     @cached_property
     def part(self) -> Array:
@@ -176,7 +179,7 @@ class Diagram:
             nonlocal count
             slots = np.arange(count, count + len(a))
             count += len(a)
-            limits.enforce(count, 10 * limits.DIAGRAM_NODES, "pairs of diagram nodes")
+            limits.enforce(count, PAIRS_PER_NODE * limits.DIAGRAM_NODES, "pairs of diagram nodes")
             known = plain = (a == b) | (a <= TRUE) | (b <= TRUE)
             value = true[a] * false[b] * (a != b)[:, None]
             if monotone and not plain.all():
@@ -238,7 +241,9 @@ class Diagram:
         visiting = self._visiting(chances)
         tested = [np.zeros(each.shape) for each in chances]
         # The paths to true that leave out a run of parts: where the run begins and ends, and their chance.
-        begins, ends, skipping = [np.zeros(1, int)], [self.part[[self.root]]], [true[[self.root]]]
+        begins = [np.zeros(1, int)]
+        ends = [self.part[[self.root]]]
+        skipping = [true[[self.root]]]
         for part, nodes, children in self.layers:
             through = visiting[nodes, None] * true[children]
             tested[part] = through.sum(0)

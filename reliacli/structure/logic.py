@@ -20,7 +20,7 @@ from reliacli.model.expressions.operators import COMPARISONS, FOLDED
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, Node, names_behind
 from reliacli.structure import thresholds
-from reliacli.structure.forest import Forest, depth, too_large
+from reliacli.structure.forest import Forest, depth
 from reliacli.structure.nodes import FALSE, TRUE, BddNode
 
 MOST_CASES = 1_000_000  # values of a sum, times its terms, where they must be told apart
@@ -95,18 +95,18 @@ class Logic(Forest):
         self.values: dict[str, Sum] = {}
         self.at = formulation.expression  # which errors point at
 
-    def check_size(self) -> None:
-        if self.size > self.budget:
-            raise too_large(self.at.where)
+    def _turn_to(self, expression: Expression) -> None:
+        self.at = expression
+        self.where = expression.where
 
     def _amount(self) -> Sum:
         expression, blocks = self.formulation.expression, self.formulation.blocks
         needed = names_behind([expression], blocks)
         for name, block in blocks.items():
             if name in needed:
-                self.at = block
+                self._turn_to(block)
                 self.values[name] = self._value(block.tree)
-        self.at = expression
+        self._turn_to(expression)
         return self._value(expression.tree)
 
     def condition(self) -> BddNode:
@@ -116,7 +116,7 @@ class Logic(Forest):
         """The expression as weights, each earned while its condition holds; of one sign, or never two at once."""
         amount = self._amount()
         if not amount.is_finite:
-            raise ReliaError(f"{self.at.what} is not a finite number in some states", self.at.where)
+            raise ReliaError(f"{self.at.what} is not a finite number in some states", self.where)
         for extreme, sign in ((min, ONE), (max, -ONE)):
             constant = apply("+", [amount.constant, *(extreme(term.weights) for term in amount.terms)])
             if constant * sign >= 0:
@@ -215,14 +215,14 @@ class Logic(Forest):
         cases = {value.constant: self.true}
         tests = sum(len(term.tests) for term in value.terms)
         for term in sorted(value.terms, key=lambda term: term.depth):
-            limits.enforce(len(cases) * tests, MOST_CASES, f"cases in {self.at.what}", self.at.where)
+            limits.enforce(len(cases) * tests, MOST_CASES, f"cases in {self.at.what}", self.where)
             branches = self._branches(term).items()
             cases = self._merged([(apply("+", [x, y]), a & b) for y, b in branches for x, a in cases.items()])
         return cases
 
     def _by_cases(self, op: str, args: list[Sum]) -> Sum:
         cases = [self._cases(arg) for arg in args]
-        limits.enforce(math.prod(map(len, cases)), MOST_CASES, f"cases in {self.at.what}", self.at.where)
+        limits.enforce(math.prod(map(len, cases)), MOST_CASES, f"cases in {self.at.what}", self.where)
         if len(cases) == 1:
             merged = self._merged((apply(op, [a]), when) for a, when in cases[0].items())
         else:
@@ -233,12 +233,12 @@ class Logic(Forest):
         """The constant and the weights, all multiplied by one factor."""
         numbers = {gap.constant, *(weight for term in gap.terms for weight in term.weights)}
         if any(number and abs(number.adjusted()) > LARGEST_EXPONENT for number in numbers):
-            raise ReliaError(f"a number in {self.at.what} is out of range", self.at.where)
+            raise ReliaError(f"a number in {self.at.what} is out of range", self.where)
         largest = Fraction(max(map(Decimal.copy_abs, numbers)) or 1)
         exact = {number: (Fraction(number) / largest).limit_denominator(WEIGHT_DENOMINATOR) for number in numbers}
         for weight in (weight for term in gap.terms for weight in term.weights if weight and not exact[weight]):
             message = f"{self.at.what} has a weight, {weight:.3g}, that is too small beside its other numbers"
-            raise ReliaError(message, self.at.where, "Write that part of the condition with `and` and `or`.")
+            raise ReliaError(message, self.where, "Write that part of the condition with `and` and `or`.")
         scale = math.lcm(*(fraction.denominator for fraction in exact.values()))
         return {number: int(fraction * scale) for number, fraction in exact.items()}
 
@@ -246,7 +246,7 @@ class Logic(Forest):
         if not (left.is_finite and right.is_finite):
             outcome = self._by_cases(op, [left, right])
             if not outcome.is_finite:
-                raise ReliaError(f"{self.at.what} is not a number in some states", self.at.where, "Look for a 0/0.")
+                raise ReliaError(f"{self.at.what} is not a number in some states", self.where, "Look for a 0/0.")
             return self._truth(outcome)
         gap = _added([left, _scaled(right, -ONE)])
         whole = self._whole_numbers(gap)

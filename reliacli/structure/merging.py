@@ -41,7 +41,8 @@ def merged(diagram: Diagram, leaders: Array, outcomes: Mapping[int, Array]) -> t
     for part, _, children in diagram.layers:
         entered[children[group[children] != leaders[part]]] = True
     number = np.cumsum(entered) - 1
-    layers, classes = [], {}
+    layers = []
+    classes = {}
     for leader, run in groupby(diagram.layers, lambda layer: int(leaders[layer.part])):
         own = list(run)[::-1]
         first = own[-1].nodes.start

@@ -12,6 +12,7 @@ import numpy as np
 from reliacli.arrays import Array
 
 FALSE, TRUE = 0, 1  # the terminal nodes
+TERMINALS = 2  # and so the number of the first other node
 BddNode = Any  # a relibmss node
 
 
@@ -51,7 +52,7 @@ class BinaryNodes:
         table = table[np.argsort(-table[:, 1], kind="stable")]
         number = np.zeros(max(seen) + 1, np.int64)
         number[TRUE] = TRUE
-        number[table[:, 0]] = np.arange(2, len(table) + 2)
+        number[table[:, 0]] = TERMINALS + np.arange(len(table))
         low, high = (np.append([FALSE, TRUE], number[table[:, column]]) for column in (2, 3))
         return cls(np.append([variables, variables], table[:, 1]), low, high, int(number[root.get_id()]), variables)
 

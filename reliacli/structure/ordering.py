@@ -31,16 +31,21 @@ def depth_first(
     return tuple(name for name in seen if name not in inputs)
 
 
+def leaf_counts(inputs: Mapping[Name, Sequence[Name]]) -> dict[Name, float]:
+    """Below each gate, as if nothing were shared. Each gate comes after those that it reads."""
+    leaves: dict[Name, float] = {}
+    for gate, each in inputs.items():
+        leaves[gate] = sum(leaves.get(used, 1.0) for used in each)
+    return leaves
+
+
 def leaf_orders(top: Sequence[str], inputs: Mapping[str, Sequence[str]], fixed: set[str]) -> list[tuple[str, ...]]:
     """The distinct candidates, the likeliest first.
 
     `inputs` gives those of each gate, after the gates that it reads. Those of a `fixed` gate keep their order.
     """
     readers = Counter(used for gate, each in inputs.items() if gate not in fixed for used in each)
-    leaves: dict[str, float] = {}
-    for gate, each in inputs.items():
-        leaves[gate] = sum(leaves.get(used, 1.0) for used in each)
-
+    leaves = leaf_counts(inputs)
     priorities: list[Callable[[str], Any]] = [
         lambda name: leaves.get(name, 1),  # the smallest subtree first
         lambda name: -leaves.get(name, 1),  # the largest

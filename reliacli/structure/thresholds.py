@@ -43,7 +43,7 @@ def at_least(
     most = [*accumulate((max(weights) for weights, _ in reversed(terms)), initial=0)][::-1]
     least = [*accumulate((min(weights) for weights, _ in reversed(terms)), initial=0)][::-1]
     known: list[list[_Served]] = [[] for _ in most]
-    far = 4 * (abs(bound) + sum(max(map(abs, weights)) for weights, _ in terms) + 1)
+    far = 4 * (abs(bound) + sum(max(map(abs, weights)) for weights, _ in terms) + 1)  # a whole number for infinity
 
     def find(index: int, wanted: int) -> _Served | None:
         if wanted <= least[index]:

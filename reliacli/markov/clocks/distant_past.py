@@ -14,7 +14,7 @@ from reliacli.arrays import Array
 from reliacli.markov.clocks.cycles import EDGE_ERROR
 from reliacli.markov.clocks.first_sojourn import FirstSojourn
 from reliacli.markov.clocks.history import History
-from reliacli.markov.clocks.piecewise import basis
+from reliacli.markov.clocks.piecewise import basis, inverse_norms
 from reliacli.stats.quadrature import gauss, lagrange
 
 CYCLE_TERMS = 16  # of a series over a whole cycle: enough for a density over half a cell of lag
@@ -31,10 +31,10 @@ class DistantPast:
         self._impulses = impulses
         self._period = period
         rough = np.concatenate([lags[1:][np.diff(lags) < PERIODS_PER_CELL * period], kernel.quadrature_breakpoints()])
-        self.near_cycles = math.ceil(np.minimum(rough, lags[-1]).max(initial=period) / period)
+        self._near_cycles = math.ceil(np.minimum(rough, lags[-1]).max(initial=period) / period)
         self._felt_cycles = math.ceil(lags[-1] / period)  # no sojourn spans more
         self._nodes, weights = gauss(np.array(0.0), np.array(1.0), CYCLE_TERMS)
-        self._to_series = (basis(self._nodes, CYCLE_TERMS) * weights[:, None] * (2 * np.arange(CYCLE_TERMS) + 1)).T
+        self._to_series = (basis(self._nodes, CYCLE_TERMS) * weights[:, None] * inverse_norms(CYCLE_TERMS)).T
         # By transition and node, for each cycle back and each of its nodes; and by transition, each cycle's nodes.
         self._densities = np.zeros((len(kernel.source), CYCLE_TERMS, 0))
         self._masses = np.zeros((len(kernel.source), 0, impulses.shape[1]))
@@ -50,7 +50,7 @@ class DistantPast:
 
     def first_near_panel(self, history: History, cycle: int) -> int | None:
         """The panel with which the recent cycles begin, if one does."""
-        cut = (cycle - self.near_cycles) * self._period
+        cut = (cycle - self._near_cycles) * self._period
         first = int(history.edges.searchsorted(cut * (1 - EDGE_ERROR)))
         return first if cut >= 0 and history.edges[first] <= cut * (1 + EDGE_ERROR) else None
 
@@ -61,11 +61,14 @@ class DistantPast:
 
     def inflow(self, history: History, cycle: int) -> Array:
         """From the first sojourn and all before the recent cycles, as series on this cycle; (states, terms, m)."""
-        if self._latest and (self._latest[0] == cycle or self._latest[0] > self._felt_cycles <= self.near_cycles):
-            return self._latest[1]
+        if self._latest:
+            latest_cycle, latest_inflow = self._latest
+            has_died_out = self._felt_cycles <= self._near_cycles and latest_cycle > self._felt_cycles
+            if latest_cycle == cycle or has_died_out:
+                return latest_inflow
         values = self._earning(cycle)
-        distant = cycle - self.near_cycles
-        felt = (min(cycle, self._felt_cycles) - self.near_cycles) * CYCLE_TERMS
+        distant = cycle - self._near_cycles
+        felt = (min(cycle, self._felt_cycles) - self._near_cycles) * CYCLE_TERMS
         if felt > 0:
             while self._masses.shape[1] < distant * CYCLE_TERMS:
                 self._project_next_cycle(history)
@@ -84,7 +87,7 @@ class DistantPast:
         return self._earnings[1][:, place * CYCLE_TERMS : (place + 1) * CYCLE_TERMS].copy()
 
     def _tabulate_densities(self, cycles: int) -> None:
-        back = self.near_cycles + 1 + np.arange(cycles)
+        back = self._near_cycles + 1 + np.arange(cycles)
         lags = self._nodes[:, None] + (back[:, None] - self._nodes).ravel()
         _, density = self._kernel.curves(lags.ravel() * self._period)
         self._densities = density.reshape(-1, *lags.shape)

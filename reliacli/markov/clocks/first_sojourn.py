@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli.arrays import Array
+from reliacli.markov.chain import Reward
 from reliacli.markov.clocks.kernel import SemiMarkovKernel
 
 
@@ -22,6 +23,14 @@ class FirstSojourn(NamedTuple):
             _, density = self.kernel.curves(times)
             np.add.at(values, self.kernel.source, density[..., None] * self.rated[:, None])
         return values
+
+
+def rates_and_exits(rewards: list[Reward], source: Array, target: Array) -> tuple[Array, Array]:
+    """What the rewards earn in each state (states, m), and which of some transitions they count (transitions, m)."""
+    by_state = np.array([np.reshape(reward.states, -1) for reward in rewards], float).T
+    leaving = np.array([reward.leaving for reward in rewards])
+    exits = (by_state[source] > 0) & (by_state[target] == 0)
+    return by_state * ~leaving, exits & leaving
 
 
 def has_bounded_rate(kernel: SemiMarkovKernel, impulses: Array) -> Array:

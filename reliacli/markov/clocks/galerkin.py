@@ -25,7 +25,7 @@ from reliacli.markov.clocks.distant_past import DistantPast
 from reliacli.markov.clocks.first_sojourn import FirstSojourn
 from reliacli.markov.clocks.history import History
 from reliacli.markov.clocks.kernel import Atom, SemiMarkovKernel
-from reliacli.markov.clocks.piecewise import basis
+from reliacli.markov.clocks.piecewise import basis, inverse_norms
 from reliacli.stats import quadrature
 from reliacli.stats.quadrature import gauss
 
@@ -74,11 +74,6 @@ def _projection(order: int) -> tuple[Array, Array]:
     return nodes, basis(nodes, order) * weights[:, None]
 
 
-def _inverse_norms(terms: int) -> Array:
-    """One over the mean square of each Legendre polynomial."""
-    return 2 * np.arange(terms) + 1
-
-
 def _overlap(lag: Array, gap: Array, width: Array, length: float, order: int) -> Array:
     """Projections on a new panel of an older panel's polynomials, delayed by `lag`; (..., order, order).
 
@@ -91,7 +86,7 @@ def _overlap(lag: Array, gap: Array, width: Array, length: float, order: int) ->
     nodes, weights = gauss(low, high, order)
     old = basis(np.clip(1 - (end[..., None] - nodes) / width[..., None], 0, 1), order)
     new = basis(np.minimum(nodes / length, 1), order) * weights[..., None]
-    return np.swapaxes(new, -1, -2) @ old * (_inverse_norms(order) / length)[:, None]
+    return np.swapaxes(new, -1, -2) @ old * (inverse_norms(order) / length)[:, None]
 
 
 def _edge_rounding(lag: float, begin: float, end: float) -> float:
@@ -117,7 +112,7 @@ def _loss_of_overlap(order: int) -> Array:
     terms = 2 * order
     lags, weights = gauss(np.array(0.0), np.array(1.0), terms)
     overlaps = _overlap(lags, np.array(-1.0), np.array(1.0), 1.0, order)
-    projection = basis(lags, terms) * weights[:, None] * _inverse_norms(terms)
+    projection = basis(lags, terms) * weights[:, None] * inverse_norms(terms)
     return -2 * legendre.legder(np.tensordot(projection.T, overlaps, 1))
 
 
@@ -319,7 +314,7 @@ class PanelEquations:
         lags = (gaps[:, None] + widths[:, None] * (1 - nodes))[:, None] + length * nodes[:, None]
         _, density = self._kernel.curves(lags.ravel())
         self.work += len(gaps)
-        blocks = (weights * _inverse_norms(self._order)).T @ density.reshape(-1, *lags.shape) @ weights
+        blocks = (weights * inverse_norms(self._order)).T @ density.reshape(-1, *lags.shape) @ weights
         return blocks.swapaxes(0, 1) * widths[:, None, None, None]
 
     def _pieces(self, gaps: Array, widths: Array, length: float) -> _Pieces:
@@ -363,7 +358,7 @@ class PanelEquations:
     def _forcing(self, begin: float, length: float) -> Array:
         """The series of the reward while the first sojourn lasts."""
         lags, weights = self._means(begin, length, self._order)
-        return (weights * _inverse_norms(self._order)).T @ self._first_sojourn.earning(lags)
+        return (weights * inverse_norms(self._order)).T @ self._first_sojourn.earning(lags)
 
     def _deficit(self, begin: float, end: float) -> Array:
         """The identity less the sum of each state's blocks on a panel; by parts, it is an integral of the survival."""

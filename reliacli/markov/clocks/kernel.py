@@ -48,9 +48,11 @@ def _support(clock: Distribution) -> tuple[float, float]:
     return (clock.min, clock.max) if isinstance(clock, Uniform) else (0.0, np.inf)
 
 
-def too_long_to_integrate() -> Unsolvable:
-    message = f"this depends on stays in a state of over {LATEST_TIME:g}, too long to integrate"
-    return Unsolvable(message, remedy="Ask for a measure at a finite --t.")
+def require_balance(imbalance: float, culprit: str) -> None:
+    """Probabilities that do not sum to 1 show that the quadrature has missed some of a distribution."""
+    if imbalance > MOST_IMBALANCE:
+        remedy = "For a very narrow one use deterministic; otherwise use `relia simulate`."
+        raise Unsolvable(f"{culprit} is too narrow or too widely spread to integrate", remedy=remedy)
 
 
 class SemiMarkovKernel:
@@ -187,17 +189,21 @@ class SemiMarkovKernel:
             partial_sojourn[atom.transition] = atom.probability * atom.time
         sums = np.bincount(self.source, probability, self.size)[list(self.clocks)]
         imbalance = float(np.abs(sums - 1).max(initial=0))
-        if imbalance > MOST_IMBALANCE:
-            remedy = "For a very narrow one use deterministic; otherwise use `relia simulate`."
-            raise Unsolvable("a distribution is too narrow or too widely spread to integrate", remedy=remedy)
+        require_balance(imbalance, "a distribution")
         return KernelMoments(probability, partial_sojourn, sojourn, sojourn_squared, imbalance)
+
+    def survival_at_cut(self) -> Array:
+        """Per state, the probability that a sojourn outlasts LATEST_TIME, if its integrals stop there; else 0."""
+        survival = np.zeros(self.size)
+        outlasting = self.inverse_survival(NEAR_UNDERFLOW) > LATEST_TIME
+        for state in self.clocks:
+            if outlasting[state]:
+                survival[state] = self._survival(state, np.array([LATEST_TIME]))[0]
+        return survival
 
     def require_moment(self, order: int) -> None:
         """Refuses if the first or second moment of a sojourn lacks a tail beyond LATEST_TIME that would show."""
-        outlasting = np.flatnonzero(self.inverse_survival(NEAR_UNDERFLOW) > LATEST_TIME)
         moments = self.moments.sojourn if order == 1 else self.moments.sojourn_squared
-        for state in outlasting.tolist():
-            if state in self.clocks:
-                survival = self._survival(state, np.array([LATEST_TIME]))[0]
-                if survival * LATEST_TIME**order > MOST_CUT_SHARE * moments[state]:
-                    raise too_long_to_integrate()
+        if (self.survival_at_cut() * LATEST_TIME**order > MOST_CUT_SHARE * moments).any():
+            message = f"this depends on stays in a state of over {LATEST_TIME:g}, too long to integrate"
+            raise Unsolvable(message, remedy="Ask for a measure at a finite --t.")

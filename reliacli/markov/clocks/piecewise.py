@@ -30,6 +30,11 @@ def basis(position: Array, order: int) -> Array:
     return values[:order].T.reshape(*x.shape, order)
 
 
+def inverse_norms(terms: int) -> Array:
+    """One over the mean square of each Legendre polynomial."""
+    return 2 * np.arange(terms) + 1
+
+
 class Piecewise(NamedTuple):
     """A series is the reward itself, or in a `counting` column its total so far, which can jump.
 

@@ -16,9 +16,9 @@ from reliacli import progress
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Reward
-from reliacli.markov.clocks.breakpoints import SAME_TIME, Breakpoint, Breakpoints
+from reliacli.markov.clocks.breakpoints import SAME_TIME, Breakpoints
 from reliacli.markov.clocks.cycles import NO_PANEL, RepeatingEdges, cycle_period
-from reliacli.markov.clocks.first_sojourn import FirstSojourn, has_bounded_rate
+from reliacli.markov.clocks.first_sojourn import FirstSojourn, has_bounded_rate, rates_and_exits
 from reliacli.markov.clocks.galerkin import PanelEquations
 from reliacli.markov.clocks.history import History
 from reliacli.markov.clocks.kernel import SemiMarkovKernel
@@ -61,15 +61,76 @@ FINE_PANELS = Precision(10, 2e-9)  # gives the values
 COARSE_PANELS = Precision(8, 1e-7)  # has other edges and other errors, so it checks them
 
 
-def _panel_end(begin: float, length: float, ahead: list[Breakpoint], forcing_edges: bool) -> tuple[float, bool]:
-    """Where a panel of about this length ends, and whether a sharp breakpoint forced that."""
-    if forcing_edges:
-        for time, degree in ahead:
-            if degree <= SHARP_DEGREE:
-                return time, True
-    if ahead and ahead[-1].time >= begin + SHORTEST_SNAP * length:
-        return ahead[-1].time, False
-    return begin + length, False
+class _Panel(NamedTuple):
+    begin: float
+    end: float
+    repeats: int  # the panel of a period before, or NO_PANEL
+    is_forced: bool  # whether it was cut short to end on a sharp breakpoint
+
+
+def _is_acceptable(error: Array | float, width: Array | float, end: Array | float) -> Array:
+    """For one panel or several, with the error in tolerances."""
+    return np.logical_or(error <= 1, width < SHORTEST_PANEL * end)
+
+
+class _StepControl:
+    """Where each panel ends: from the errors of those before it, the breakpoints, and the edges of a period before."""
+
+    def __init__(self, breakpoints: Breakpoints, cycle: RepeatingEdges, first_length: float, order: int) -> None:
+        self._breakpoints = breakpoints
+        self._cycle = cycle
+        self._length = first_length
+        self._order = order
+        self._edges_to_force = FORCED_EDGES
+        self._rejected_end = np.inf  # of the latest panel, if it was too long
+
+    @property
+    def is_retrying(self) -> bool:
+        return self._rejected_end < np.inf
+
+    def next_panel(self, begin: float) -> _Panel:
+        offered, repeats = self._cycle.offer()
+        if repeats != NO_PANEL and not self.is_retrying:
+            return _Panel(begin, offered, repeats, is_forced=False)
+        end, is_forced = self._fresh_end(begin)
+        return _Panel(begin, end if end * SAME_TIME < offered else offered, NO_PANEL, is_forced)
+
+    def _fresh_end(self, begin: float) -> tuple[float, bool]:
+        """And whether a sharp breakpoint forced it."""
+        latest = min(begin + self._length * LONGEST_SNAP, self._rejected_end / SAME_TIME)
+        ahead = self._breakpoints.between(begin, latest)
+        if self._edges_to_force > 0:
+            for time, degree in ahead:
+                if degree <= SHARP_DEGREE:
+                    return time, True
+        if ahead and ahead[-1].time >= begin + SHORTEST_SNAP * self._length:
+            return ahead[-1].time, False
+        return begin + self._length, False
+
+    def _factor(self, error: float) -> float:
+        """On the length of a panel with this error, for it to meet the tolerance."""
+        return PANEL_SAFETY * max(error, LEAST_PANEL_ERROR) ** (-1 / self._order)
+
+    def accept(self, panel: _Panel, error: float) -> None:
+        self._rejected_end = np.inf
+        self._cycle.append(panel.end, error)
+        grown = (panel.end - panel.begin) * min(max(self._factor(error), 1), MOST_PANEL_GROWTH)
+        self._length = max(grown, self._length) if panel.is_forced else grown
+        if panel.is_forced or panel.repeats != NO_PANEL:
+            self._edges_to_force -= 1
+
+    def reject(self, panel: _Panel, error: float) -> None:
+        self._rejected_end = panel.end
+        width = panel.end - panel.begin
+        if inside := self._breakpoints.between(panel.begin, panel.end / SAME_TIME):
+            sharpest = min(inside, key=lambda point: point.degree)
+            self._length = width if sharpest.degree <= SHARP_DEGREE else sharpest.time - panel.begin
+            self._edges_to_force = FORCED_EDGES
+        else:
+            self._length = width * min(max(self._factor(error), LEAST_PANEL_FACTOR), MOST_RETRY_FACTOR)
+
+    def stop_forcing_edges(self) -> None:
+        self._edges_to_force = 0
 
 
 class Renewal:
@@ -90,10 +151,8 @@ class Renewal:
         self._times = np.unique(times)
         self._next_times = np.append(self._times, np.inf)
         self._counting = np.array([reward.leaving for reward in rewards])
-        by_state = np.array([np.reshape(reward.states, -1) for reward in rewards], float).T
-        exits = (by_state[kernel.source] > 0) & (by_state[kernel.target] == 0)
-        reward_rates = by_state * ~self._counting
-        impulses = exits * self._counting if impulses is None else impulses
+        reward_rates, exits = rates_and_exits(rewards, kernel.source, kernel.target)
+        impulses = exits if impulses is None else impulses
         medians = kernel.inverse_survival(0.5)
         self._shortest_median = medians[medians > 0].min()
         self._period = cycle_period(kernel)
@@ -111,64 +170,48 @@ class Renewal:
         self._reach = np.inf  # the longest lag that mattered to the latest panel
         self._peak = reward_rates.max(0)  # of each reward so far, from any start
 
-    def solve(self, initial: Array, limits: Array, most_work: float = MOST_RENEWAL_WORK) -> Piecewise:
+    def solve(self, initial: Array, limits: Array) -> Piecewise:
         """From the distribution `initial`. It stops early once the rewards have stayed at their long-run `limits`.
 
-        A limit that is not known is NaN. Refuses after `most_work` cells of quadrature.
+        A limit that is not known is NaN. Refuses once MOST_RENEWAL_WORK is spent.
         """
         horizon = self._times[-1] * HORIZON_MARGIN
         memory = self._kernel.inverse_survival(FORGOTTEN_SOJOURN).sum()
-        breakpoints = Breakpoints(self._kernel)
-        length = self._shortest_median / 2
-        at_limits_since = np.inf
-        edges_to_force = FORCED_EDGES
         history = self._history
-        cycle = RepeatingEdges(self._period, horizon, self._precision.order)
-        rejected_end = np.inf  # of the latest panel, if it was too long
+        order = self._precision.order
+        cycle = RepeatingEdges(self._period, horizon, order)
+        control = _StepControl(Breakpoints(self._kernel), cycle, self._shortest_median / 2, order)
+        at_limits_since = np.inf
         with progress.working("solving the renewal equations", horizon) as report:
-            while self._equations.work < most_work:
+            while self._equations.work < MOST_RENEWAL_WORK:
                 begin = history.edges[-1]
                 has_settled = begin > max(2 * at_limits_since, memory)
                 if begin >= horizon or (has_settled and horizon > LEAST_SKIPPED_RATIO * begin):
                     series = np.einsum("i,piam->pam", initial, history.series)
                     return Piecewise(history.edges, series, self._counting, limits)
-                is_retry = rejected_end < np.inf
-                if not is_retry and self._repeat_cycle(cycle):
+                if not control.is_retrying and self._repeat_cycle(cycle):
                     at_limits_since = np.inf
-                    edges_to_force = min(edges_to_force, 0)
-                    report(history.edges[-1])
-                    continue
-                end, repeats = cycle.offer()
-                forced = False
-                if repeats == NO_PANEL or is_retry:
-                    repeats = NO_PANEL
-                    ahead = breakpoints.between(begin, min(begin + length * LONGEST_SNAP, rejected_end / SAME_TIME))
-                    chosen, forced = _panel_end(begin, length, ahead, edges_to_force > 0)
-                    if chosen * SAME_TIME < end:
-                        end = chosen
-                width = end - begin
-                series, scale = self._solve_panel(end, repeats)
-                error = float(self._scaled_error(series, scale, begin, width))
-                factor = PANEL_SAFETY * max(error, LEAST_PANEL_ERROR) ** (-1 / self._precision.order)
-                rejected_end = end
-                if error <= 1 or width < SHORTEST_PANEL * end:
-                    rejected_end = np.inf
-                    self._accept(end, series, repeats)
-                    cycle.append(end, error)
-                    grown = width * min(max(factor, 1), MOST_PANEL_GROWTH)
-                    length = max(grown, length) if forced else grown
-                    edges_to_force -= forced or repeats != NO_PANEL
-                    if repeats == NO_PANEL or at_limits_since < np.inf:
-                        at_limits_since = min(at_limits_since, begin) if self._is_at(limits, initial) else np.inf
-                    report(end)
-                elif inside := breakpoints.between(begin, end / SAME_TIME):
-                    sharpest = min(inside, key=lambda point: point.degree)
-                    length = width if sharpest.degree <= SHARP_DEGREE else sharpest.time - begin
-                    edges_to_force = FORCED_EDGES
-                else:
-                    length = width * min(max(factor, LEAST_PANEL_FACTOR), MOST_RETRY_FACTOR)
+                    control.stop_forcing_edges()
+                elif (panel := self._try_panel(control)) and (panel.repeats == NO_PANEL or at_limits_since < np.inf):
+                    at_limits_since = min(at_limits_since, begin) if self._is_at(limits, initial) else np.inf
+                report(history.edges[-1])
         message = f"the solution still changes too sharply at t = {history.edges[-1]:g} to be followed"
         raise Unsolvable(message, remedy="Ask for earlier times or the long run, or use `relia simulate`.")
+
+    def _try_panel(self, control: _StepControl) -> _Panel | None:
+        """The next panel, if it proves short enough. It is then in the history."""
+        panel = control.next_panel(self._history.edges[-1])
+        width = panel.end - panel.begin
+        series, scale = self._solve_panel(panel.end, panel.repeats)
+        error = float(self._scaled_error(series, scale, panel.begin, width))
+        if not _is_acceptable(error, width, panel.end):
+            control.reject(panel, error)
+            return None
+        self._history.append(panel.end, series, panel.repeats)
+        self._equations.keep(self._history)
+        self._peak = np.maximum(self._peak, np.abs(series).max((0, 1)))
+        control.accept(panel, error)
+        return panel
 
     def _solve_panel(self, end: float, repeats: int) -> tuple[Array, Array]:
         """Its series, and their sizes (states, m). The smaller they are, the more of the past can matter to them."""
@@ -191,7 +234,7 @@ class Renewal:
         series, edges = history.series[first:], history.edges[first:]
         widths = edges[1:] - edges[:-1]
         errors = self._scaled_error(series, self._scale(series), edges[:-1], widths)
-        if not ((errors <= 1) | (widths < SHORTEST_PANEL * edges[1:])).all():
+        if not _is_acceptable(errors, widths, edges[1:]).all():
             history.truncate(first)
             return False
         self._equations.keep_cycle(history, len(ends))
@@ -200,15 +243,10 @@ class Renewal:
             cycle.append(end, error)
         return True
 
-    def _accept(self, end: float, series: Array, repeats: int) -> None:
-        self._history.append(end, series, repeats)
-        self._equations.keep(self._history)
-        self._peak = np.maximum(self._peak, np.abs(series).max((0, 1)))
-
     def _scale(self, series: Array) -> Array:
         return np.maximum(np.abs(series).max(-2), RENEWAL_FLOOR * self._peak + LEAST_SERIES_SCALE)
 
-    def _scaled_error(self, series: Array, scale: Array, begin: Array, width: Array) -> Array:
+    def _scaled_error(self, series: Array, scale: Array, begin: Array | float, width: Array | float) -> Array:
         """For one panel or several, the size of the last two terms, one even and one odd, in units of what is allowed.
 
         A panel that is short beside the clocks, and far from any time asked for, has little weight in the result.

@@ -5,7 +5,7 @@ The long run is that of the embedded chain, weighted by the mean sojourn times. 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from reliacli.accuracy import GENERAL_CLOCKS, ITERATIVE
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
 from reliacli.floats import NEAR_UNDERFLOW
-from reliacli.markov.chain import Chain, Curves, Occupancy, Reward
+from reliacli.markov.chain import Chain, Curves, Occupancy, Reward, Transitions
 from reliacli.markov.clocks.kernel import SemiMarkovKernel
 from reliacli.markov.clocks.piecewise import Piecewise
 from reliacli.markov.embedded import EmbeddedProcess, Embedding
@@ -23,12 +23,11 @@ from reliacli.markov.steady.long_run import LongRunAnalysis
 from reliacli.stats import quadrature
 
 MOST_RENEWAL_STATES = 1000  # each panel of the renewal equations eliminates every state
-KERNEL_UNDERFLOW_ERROR = (
-    1e3 * NEAR_UNDERFLOW
-)  # an integral stops at a survival of NEAR_UNDERFLOW, and may miss as much in each cell
+KERNEL_UNDERFLOW_ERROR = 1e3 * NEAR_UNDERFLOW  # an integral stops at that survival, and may miss as much in each cell
 STEEPEST_SERIES = 100.0  # the most that a series' slope times the time elapsed is, beside its size
 TOLERANCES_IN_VALUE = 2  # added to the gap between two solutions, which may agree by accident
 TOLERANCES_IN_FLOOR = 10  # likewise, for values so small that they are followed to an absolute accuracy only
+WITHOUT_TIMES_REMEDY = "Ask for the long run or mttf, or use `relia simulate`."
 
 
 def _scale(reward: Reward, times: Array) -> Array:
@@ -36,6 +35,13 @@ def _scale(reward: Reward, times: Array) -> Array:
     if reward.leaving:
         return STEEPEST_SERIES / np.maximum(times, STEEPEST_SERIES)
     return np.full(len(times), float(reward.states.max()))
+
+
+def with_columns(curves: Curves, columns_of: Callable[[Array], Array]) -> Curves:
+    """From curves that `read` gives, those of other figures, which are sums of theirs."""
+    at, total, at_error, total_error, _ = curves
+    assert at_error is not None and total_error is not None
+    return Curves(columns_of(at), columns_of(total), columns_of(at_error), columns_of(total_error))
 
 
 def _error_of_pair(pair: Array, tolerance: float) -> Array:
@@ -48,8 +54,11 @@ def _error_of_pair(pair: Array, tolerance: float) -> Array:
 class SemiMarkovProcess(EmbeddedProcess):
     def __init__(self, chain: Chain, tight: bool = False) -> None:
         super().__init__(chain, tight)
-        self.kernel = SemiMarkovKernel(chain.transitions, chain.clocks)
-        self.embedded = replace(chain.transitions, weight=self.kernel.moments.probability[None])
+        self.kernel = kernel = self._make_kernel()
+        self.embedded = Transitions(kernel.size, kernel.source, kernel.target, kernel.moments.probability[None])
+
+    def _make_kernel(self) -> SemiMarkovKernel:
+        return SemiMarkovKernel(self.chain.transitions, self.chain.clocks)
 
     @property
     def accuracy(self) -> float:
@@ -117,24 +126,29 @@ class SemiMarkovProcess(EmbeddedProcess):
         rates = replace(self.chain.transitions, weight=density.T)
         return np.array([(reward.per_state(rates)[0, starts] * initial[starts]).sum() for reward in rewards])
 
-    def _limits(self, rewards: list[Reward]) -> Array:
-        """NaN if the long run is out of range; the equations are then followed all the way."""
-        try:
-            return np.array([self.long_run.of(reward)[0] for reward in rewards])
-        except Unsolvable:
-            return np.full(len(rewards), np.nan)
+    def _require_room_over_time(self) -> None:
+        if self.chain.size > MOST_RENEWAL_STATES:
+            message = f"with general clocks, measures over time are solved for up to {MOST_RENEWAL_STATES:,} states"
+            raise Unsolvable(message, remedy=WITHOUT_TIMES_REMEDY)
 
     def solutions(self, rewards: list[Reward], times: Array) -> tuple[Piecewise, Piecewise]:
         """Two independent solutions up to the latest time, the better one first. Their gap estimates its error."""
+        return self.solutions_towards(lambda: np.array([self.long_run.of(each)[0] for each in rewards]), rewards, times)
+
+    def solutions_towards(
+        self, long_run: Callable[[], Array], rewards: list[Reward], times: Array, impulses: Array | None = None
+    ) -> tuple[Piecewise, Piecewise]:
+        """As `solutions`, for rewards with these long-run values. See `Renewal` for the `impulses`."""
         from reliacli.markov.clocks.renewal import COARSE_PANELS, FINE_PANELS, Renewal
 
-        if self.chain.size > MOST_RENEWAL_STATES:
-            message = f"with general clocks, measures over time are solved for up to {MOST_RENEWAL_STATES:,} states"
-            raise Unsolvable(message, remedy="Ask for the long run, or use `relia simulate`.")
-        limits = self._limits(rewards)
+        self._require_room_over_time()
+        try:
+            limits = long_run()
+        except Unsolvable:  # it is out of range, so the equations are followed all the way
+            limits = np.full(len(rewards), np.nan)
         times = times[times > 0] if times.any() else np.ones(1)
         fine, coarse = (
-            Renewal(self.kernel, rewards, times, precision).solve(self.chain.initial[0], limits)
+            Renewal(self.kernel, rewards, times, precision, impulses).solve(self.chain.initial[0], limits)
             for precision in (FINE_PANELS, COARSE_PANELS)
         )
         return fine, coarse
@@ -142,8 +156,7 @@ class SemiMarkovProcess(EmbeddedProcess):
     def curves(self, rewards: list[Reward], times: Array, with_totals: bool) -> Curves:
         wants_density = self.chain.is_life and any(reward.leaving for reward in rewards)
         solved = [Reward(~self.chain.labels["failed"]), *rewards] if wants_density else rewards
-        curves = self.read(solved, self.solutions(solved, times), times)
-        return Curves(*(each[..., -len(rewards) :] for each in curves[:4]))  # type: ignore[arg-type,index]
+        return with_columns(self.read(solved, self.solutions(solved, times), times), lambda x: x[..., -len(rewards) :])
 
     def read(self, rewards: list[Reward], solutions: Sequence[Piecewise], times: Array) -> Curves:
         """From the two `solutions` for these rewards. For the density of a life, the first must be its survival."""

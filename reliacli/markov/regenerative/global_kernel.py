@@ -11,17 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.errors import Unsolvable
 from reliacli.floats import LATEST_TIME
 from reliacli.markov.chain import Chain, Transitions
-from reliacli.markov.clocks.kernel import (
-    MOST_CUT_SHARE,
-    MOST_IMBALANCE,
-    Atom,
-    KernelMoments,
-    SemiMarkovKernel,
-    too_long_to_integrate,
-)
+from reliacli.markov.clocks.kernel import Atom, KernelMoments, SemiMarkovKernel, require_balance
 from reliacli.markov.regenerative.periods import clock_of_states, periods_of
 from reliacli.stats.distributions import Deterministic
 
@@ -106,21 +98,18 @@ class RegenerativeKernel(SemiMarkovKernel):
             sojourn[periods.starts] = time.sum(1)
             sojourn_squared[periods.starts] = 2 * time_moment.sum(1)
             imbalance = max(imbalance, float(np.abs(np.bincount(periods.start, probability[-1]) - 1).max()))
-        if imbalance > MOST_IMBALANCE:
-            remedy = "For a very narrow one use deterministic; otherwise use `relia simulate`."
-            raise Unsolvable("a clock's distribution is too narrow or too widely spread to integrate", remedy=remedy)
+        require_balance(imbalance, "a clock's distribution")
         return KernelMoments(
             np.concatenate(probability), np.concatenate(partial_sojourn), sojourn, sojourn_squared, imbalance
         )
 
-    def require_moment(self, order: int) -> None:
-        self._stays.require_moment(order)
-        moments = self.moments.sojourn if order == 1 else self.moments.sojourn_squared
+    def survival_at_cut(self) -> Array:
+        survival = self._stays.survival_at_cut()
         cut = np.array([LATEST_TIME])
         for periods in self.periods:
-            allowed = MOST_CUT_SHARE * moments[periods.starts] / LATEST_TIME**order
-            if periods.clock.survival(cut)[0] > allowed.min() and (periods.curves(cut)[0][:, 0] > allowed).any():
-                raise too_long_to_integrate()
+            if periods.clock.survival(cut)[0] > 0:
+                survival[periods.starts] = periods.local(cut)[0].sum(-1)
+        return survival
 
     def time_spent(self, visits: Array) -> Array:
         """In each state, over so many periods from each state."""

@@ -12,16 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Curves, Reward
 from reliacli.markov.clocks.piecewise import Piecewise
-from reliacli.markov.clocks.renewal import COARSE_PANELS, FINE_PANELS, Renewal
-from reliacli.markov.clocks.semi_markov import MOST_RENEWAL_STATES
+from reliacli.markov.clocks.semi_markov import with_columns
 
 if TYPE_CHECKING:
     from reliacli.markov.regenerative.regenerative_process import RegenerativeProcess
-
-MOST_ENDINGS = 5000  # ways in which a period can end; each is a block of every panel's equations
 
 
 class Followed:
@@ -32,7 +28,7 @@ class Followed:
 
     def __init__(self, process: RegenerativeProcess, reward_rates: Array, counted: Array, times: Array) -> None:
         self._process = process
-        self._times = times[times > 0] if times.any() else np.ones(1)
+        self._times = times
         chain = process.chain
         transitions = chain.transitions
         self.at_start = chain.initial[0] @ reward_rates + np.where(counted.T, process.starting_rates(), 0.0).sum(1)
@@ -64,39 +60,19 @@ class Followed:
         """Of each figure, in the long run."""
         return self._combined(self._limits)
 
-    def _check_size(self) -> None:
-        remedy = "Ask for the long run or mttf, or use `relia simulate`."
-        if self._process.chain.size > MOST_RENEWAL_STATES:
-            message = f"with general clocks, measures over time are solved for up to {MOST_RENEWAL_STATES:,} states"
-            raise Unsolvable(message, remedy=remedy)
-        if (endings := len(self._process.kernel.edge)) > MOST_ENDINGS:
-            message = f"there are {endings:,} ways from one start of a clock to the next"
-            raise Unsolvable(f"{message}, and measures over time are solved for up to {MOST_ENDINGS:,}", remedy=remedy)
-
     @cached_property
     def solutions(self) -> tuple[Piecewise, ...]:
         """Two independent ones, the better first."""
-        self._check_size()
-        kernel = self._process.kernel
-        try:
-            limits = self._limits
-        except Unsolvable:  # the long run is out of range, so the equations are followed all the way
-            limits = np.full(len(self._columns), np.nan)
-        impulses = np.zeros((len(kernel.edge), len(self._columns)))
-        impulses[:, len(self._earning) :] = self._counted[kernel.edge]
-        initial = self._process.chain.initial[0]
-        return tuple(
-            Renewal(kernel, self._columns, self._times, precision, impulses).solve(initial, limits)
-            for precision in (FINE_PANELS, COARSE_PANELS)
-        )
+        edge = self._process.kernel.edge
+        impulses = np.zeros((len(edge), len(self._columns)))
+        impulses[:, len(self._earning) :] = self._counted[edge]
+        return self._process.solutions_towards(lambda: self._limits, self._columns, self._times, impulses)
 
     def counts(self, solution: Piecewise, times: Array) -> Array:
         """The part of the `counting` figures' totals that can jump; (times, counting)."""
         return solution.total(times)[:, len(self._earning) :]
 
     def curves(self, times: Array) -> Curves:
-        at, total, at_error, total_error, _ = self._process.read(self._columns, self.solutions, times)
-        assert at_error is not None and total_error is not None
-        at = self._combined(at)
-        at[:, times == 0] = self.at_start
-        return Curves(at, self._combined(total), self._combined(at_error), self._combined(total_error))
+        curves = with_columns(self._process.read(self._columns, self.solutions, times), self._combined)
+        curves.at[:, times == 0] = self.at_start
+        return curves

@@ -8,20 +8,20 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reliacli.arrays import Array
+from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Chain, Curves, Occupancy, Reward
+from reliacli.markov.clocks.first_sojourn import rates_and_exits
 from reliacli.markov.clocks.kernel import SemiMarkovKernel
-from reliacli.markov.clocks.semi_markov import SemiMarkovProcess
-from reliacli.markov.embedded import EmbeddedProcess
+from reliacli.markov.clocks.semi_markov import WITHOUT_TIMES_REMEDY, SemiMarkovProcess
 from reliacli.markov.regenerative.global_kernel import RegenerativeKernel
+from reliacli.markov.regenerative.over_time import Followed
 from reliacli.markov.regenerative.periods import PERIOD_TOLERANCE
 
-if TYPE_CHECKING:
-    from reliacli.markov.regenerative.over_time import Followed
+MOST_ENDINGS = 5000  # ways in which a period can end; each is a block of every panel's equations
 
 
 class RegenerativeProcess(SemiMarkovProcess):
@@ -30,12 +30,12 @@ class RegenerativeProcess(SemiMarkovProcess):
     kernel: RegenerativeKernel
 
     def __init__(self, chain: Chain, tight: bool = False) -> None:
-        EmbeddedProcess.__init__(self, chain, tight)
-        self.kernel = kernel = RegenerativeKernel(chain)
-        probability = kernel.moments.probability[None]
-        self.embedded = replace(chain.transitions, source=kernel.source, target=kernel.target, weight=probability)
+        super().__init__(chain, tight)
         self.is_timed = np.zeros(len(chain.transitions.source), bool)  # for each transition: whether by a clock
         self.is_timed[list(chain.clocks)] = True
+
+    def _make_kernel(self) -> RegenerativeKernel:
+        return RegenerativeKernel(self.chain)
 
     @property
     def long_run_error(self) -> float:
@@ -75,15 +75,18 @@ class RegenerativeProcess(SemiMarkovProcess):
         starting = replace(self.chain.transitions, weight=self.starting_rates()[None])
         return np.array([Occupancy(self.chain.initial, starting).of(reward)[0] for reward in rewards])
 
+    def _require_room_over_time(self) -> None:
+        super()._require_room_over_time()
+        if (endings := len(self.kernel.edge)) > MOST_ENDINGS:
+            cause = f"there are {endings:,} ways from one start of a clock to the next"
+            message = f"{cause}, and measures over time are solved for up to {MOST_ENDINGS:,}"
+            raise Unsolvable(message, remedy=WITHOUT_TIMES_REMEDY)
+
     def follow(self, reward_rates: Array, counted: Array, times: Array) -> Followed:
         """Figures that each earn at rates (states, m) and count some transitions (transitions, m)."""
-        from reliacli.markov.regenerative.over_time import Followed
-
         return Followed(self, reward_rates, counted, times)
 
     def curves(self, rewards: list[Reward], times: Array, with_totals: bool) -> Curves:
         transitions = self.chain.transitions
-        by_state = np.array([np.reshape(reward.states, -1) for reward in rewards], float).T
-        leaving = np.array([reward.leaving for reward in rewards])
-        exits = (by_state[transitions.source] > 0) & (by_state[transitions.target] == 0)
-        return self.follow(by_state * ~leaving, exits & leaving, times).curves(times)
+        reward_rates, exits = rates_and_exits(rewards, transitions.source, transitions.target)
+        return self.follow(reward_rates, exits, times).curves(times)

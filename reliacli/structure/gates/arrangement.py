@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from reliacli.structure.ordering import depth_first
+from reliacli.structure.ordering import depth_first, leaf_counts
 
 FORCE_ROUNDS = 30  # by when the places have all but settled
 WEIGHING_WORK = 300_000  # inputs visited in all the weighings of one module: some hundredths of a second
@@ -62,9 +62,7 @@ def orders(inputs: Inputs) -> Iterator[Sequence[int]]:
     """The first costs little to find, and is good enough for most modules."""
     top = list(inputs)[-1:]
     readers = Counter(chain(*inputs.values()))
-    leaves: dict[int, float] = {}
-    for gate, each in inputs.items():
-        leaves[gate] = sum(leaves.get(used, 1.0) for used in each)
+    leaves = leaf_counts(inputs)
     yield depth_first(top, inputs, lambda x: (leaves.get(x, 1), -readers[x]))
     heaviest = heaviest_first(inputs)
     yield from (drawn_together(inputs, heaviest), heaviest)

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from reliacli.structure.confinement import Confined
-from reliacli.structure.decomposition import Condition, Module, monotony
+from reliacli.structure.decomposition import Condition, Module, diagram_of, monotony
 from reliacli.structure.diagram import Diagram
 from reliacli.structure.forest import Forest
 from reliacli.structure.gates import arrangement, race
@@ -16,7 +16,6 @@ from reliacli.structure.gates.modules import modules
 from reliacli.structure.gates.simplification import simplified
 from reliacli.structure.gates.translation import Translation
 from reliacli.structure.logic import Formulation
-from reliacli.structure.nodes import BinaryNodes
 
 DEEPEST_MODULE = 40  # gates above it; modules are evaluated by recursion, so deeper ones stay in their holder
 
@@ -93,7 +92,7 @@ class ModularCondition(Condition):
         forest, key = self._built(plan, self._candidates(plan))
         order: list[Any] = forest.use(lambda held: list(held.outcomes))
         self._orders[top] = order
-        diagram = Diagram.of(forest.use(lambda held: BinaryNodes.of(held.kept[key], len(order))), [2] * len(order))
+        diagram = diagram_of(forest, key)
         tested = {layer.part: self._inputs[order[layer.part]] for layer in diagram.layers}
         read = (each for gate in plan.values() for each in gate.inputs)
         has_no_complement = all(each in self._inputs or (each in plan and each != top) for each in read)

@@ -42,6 +42,10 @@ class Attempt:
             return False
         return self.size <= self.forest.budget
 
+    def standing(self) -> tuple[int, int]:
+        """Higher with more gates built, and then with fewer nodes."""
+        return len(self.sizes), -self.size
+
     def cost_beside(self, leader: Attempt) -> float:
         if self is leader or not leader.sizes:
             return self.size
@@ -86,10 +90,10 @@ def fastest(plan: Plan, orders: Iterable[Sequence[int]], forest_for: Callable[[S
     running += attempts
     with progress.working("Building the decision diagram", len(plan)) as report:
         while running:
-            leader = max(running, key=lambda each: (len(each.sizes), -each.size))
+            leader = max(running, key=Attempt.standing)
             report(len(leader.sizes))
             if sum(each.size for each in running) > HELD_DIAGRAMS * limits.DIAGRAM_NODES:
-                running.remove(min(running, key=lambda each: (len(each.sizes), -each.size)))
+                running.remove(min(running, key=Attempt.standing))
             attempt = min(running, key=lambda each: each.cost_beside(leader))
             if not attempt.advance(attempt.size + max(LEAST_TURN, TURN_SHARE * attempt.size)):
                 running.remove(attempt)

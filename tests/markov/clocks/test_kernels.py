@@ -7,6 +7,7 @@ from oracles import close
 
 from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Reward, Transitions
+from reliacli.markov.clocks import renewal
 from reliacli.markov.clocks.block_elimination import BlockElimination
 from reliacli.markov.clocks.breakpoints import SMOOTHEST, Breakpoints
 from reliacli.markov.clocks.kernel import SemiMarkovKernel
@@ -103,9 +104,10 @@ def test_the_renewal_solver_follows_kinks_and_stops_at_the_limit():
     assert solution.edges[-1] < 1000
 
 
-def test_the_renewal_solver_refuses_when_its_work_is_spent():
+def test_the_renewal_solver_refuses_when_its_work_is_spent(monkeypatch):
+    monkeypatch.setattr(renewal, "MOST_RENEWAL_WORK", 100)
     with pytest.raises(Unsolvable, match="still changes too sharply"):
-        fixed_repair(np.array([100.0])).solve(STARTS_UP, UNKNOWN_LIMIT, most_work=100)
+        fixed_repair(np.array([100.0])).solve(STARTS_UP, UNKNOWN_LIMIT)
 
 
 def test_a_piecewise_series_jumps_at_an_edge_and_ends_at_its_limit():
@@ -119,9 +121,10 @@ def test_a_piecewise_series_jumps_at_an_edge_and_ends_at_its_limit():
     assert curve.unsettled(times)[:, 0] == close([0, 0, 0, 2])
 
 
-def test_rounding_does_not_grow_over_a_thousand_fixed_cycles():
+def test_rounding_does_not_grow_over_a_thousand_fixed_cycles(monkeypatch):
+    monkeypatch.setattr(renewal, "MOST_RENEWAL_WORK", 30_000)
     kernel = kernel_of({(0, 1): Deterministic(30), (1, 0): Deterministic(1.1)})
     times = np.array([31_110.0, 31_130.5])
-    solution = Renewal(kernel, [Reward(UP)], times, FINE_PANELS).solve(STARTS_UP, UNKNOWN_LIMIT, most_work=30_000)
+    solution = Renewal(kernel, [Reward(UP)], times, FINE_PANELS).solve(STARTS_UP, UNKNOWN_LIMIT)
     assert solution.at(times)[:, 0] == close([1, 0], 1e-9)
     assert solution.total(times)[:, 0] == close([30_010, 30_030], 1e-9)
