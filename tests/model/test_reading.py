@@ -1,4 +1,5 @@
 import io
+import math
 import unicodedata
 from pathlib import Path
 
@@ -30,6 +31,8 @@ def test_an_error_points_at_its_cause(relia):
     ("old", "new", "words"),
     [
         ("-> failed", "-> faild", ["m.yaml:5:14", "unknown state 'faild'", "'failed'"]),
+        ("-> failed", "<-> failed", ["m.yaml:5", "not a transition", "each direction"]),
+        ("-> failed", "->> failed", ["m.yaml:5", "not a transition"]),
         ("up:", "upp:", ["m.yaml:3:1", "unknown key 'upp'", "'up'"]),
         ("mu: 3", "mu: -3", ["m.yaml:6", "negative"]),
         ("mu: 3", "mu: 1/0", ["m.yaml:6", "not a finite number"]),
@@ -214,3 +217,41 @@ def test_grids(relia, grid, times):
 )
 def test_bad_options(relia, options, words):
     assert relia("solve", UNIT, options).refused(*words)
+
+
+NETWORK = (
+    "components: {a: {reliability: 0.9}, b: {reliability: 0.8}}\nlinks: {a: s -- t, b: LINK}\nup: connected(s, t)\n"
+)
+
+
+@pytest.mark.parametrize("link", ["s <--> t", "s --- t", "t <-- s", "s ->> t"])
+def test_no_part_of_an_arrow_becomes_part_of_a_node(relia, link):
+    assert relia("solve", NETWORK.replace("LINK", link)).refused("m.yaml:2", "not a link")
+
+
+@pytest.mark.parametrize("link", ["t <-> s", "s ---> t", "t—s"])
+def test_the_arrows_of_links(relia, link):
+    assert relia("solve", NETWORK.replace("LINK", link), "-m unavailability")["unavailability"] == close([0.02])
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"), [("rate", "failure_rate"), ("lambda", "failure_rate"), ("mu", "repair_rate")]
+)
+def test_a_key_is_suggested_by_its_meaning(relia, key, meant):
+    assert relia("solve", f"components: {{a: {{{key}: 1}}}}\n").refused(f"Did you mean '{meant}'?")
+
+
+def test_a_list_that_is_left_blank_is_a_warning(relia):
+    assert "m.yaml:3:1: 'down' names no state" in relia("check", BASE.replace("up: [working]", "down:")).err
+    assert "hits nothing" in relia("check", "components: {a: {mttf: 1}}\nshocks: {s: {rate: 1, hits: }}\n").err
+
+
+def test_a_merge_key_may_be_an_alias(relia):
+    model = "name: &key <<\n*key : {down: b}\ntransitions: {a -> b: 1, b -> a: 3}\n"
+    assert relia("solve", model, "-m unavailability")["unavailability"] == close([0.25])
+
+
+def test_trips_may_read_the_time(relia):
+    model = "components: {a: {lambda_s: 0.01}}\ntrips: tripped(a) and t > 5\n"
+    once_at_most = -math.expm1(-0.1) / 10
+    assert relia("solve", model, "-m spurious_trip_rate --t 10")["spurious_trip_rate"] == close([once_at_most])

@@ -64,10 +64,9 @@ def started_by(
         word, value = next(((word, value) for word, value in settings if not reads_state(value)), ("", TRUE))
         if not word or starts.setdefault(word, value) != value:
             raise ReliaError("init ... endinit does not name one state", condition.where, ONE_STATE)
-    for word in (word for word in variables if word not in starts):
-        raise ReliaError(
-            f"init ... endinit leaves '{word}' open, so it names several states", condition.where, ONE_STATE
-        )
+    if left_open := [word for word in variables if word not in starts]:
+        message = f"init ... endinit leaves '{left_open[0]}' open, so it names several states"
+        raise ReliaError(message, condition.where, ONE_STATE)
     return {
         word: replace(variable, initial=located(starts[word], condition.where, f"the initial value of {word}"))
         for word, variable in variables.items()

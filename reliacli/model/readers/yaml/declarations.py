@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from reliacli.model.definition import DistributionSpec, Parameter
 from reliacli.model.expressions import syntax
@@ -15,11 +15,15 @@ from reliacli.model.readers.yaml.estimates import estimated
 from reliacli.model.readers.yaml.value_reader import read_distribution, read_expression
 from reliacli.model.spellings import NORMAL_95TH_PERCENTILE
 
+if TYPE_CHECKING:
+    from reliacli.stats.fitting import Fit
+
 UNCERTAIN_KEYS = ("value", "uncertainty", "error_factor")
 
 
 def _uncertain(name: str, entry: Entry, declared: Collection[str]) -> Parameter:
-    fields = entry.fields(f"the parameter {name}", (*UNCERTAIN_KEYS, "data"), ("value",))
+    suggested = (*UNCERTAIN_KEYS, "data", "profile")  # a misspelling of the last two ends up here
+    fields = entry.fields(f"the parameter {name}", suggested, ("value",))
     value = read_expression(fields["value"], f"the parameter {name}", declared)
     key = one_of(fields, UNCERTAIN_KEYS[1:], f"the parameter {name}")
     if key is None:
@@ -37,7 +41,7 @@ def read(
 ) -> dict[str, Parameter]:
     parameters = {}
     declared = {*entries, *phase_names}
-    fits: dict[Any, Any] = {}
+    fits: dict[Hashable, Fit] = {}
     for name, entry in entries.items():
         syntax.check_declarable(name, entry.key, "parameter")
         if not isinstance(entry.value, dict):

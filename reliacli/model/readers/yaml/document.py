@@ -72,12 +72,22 @@ def section(fields: dict[str, Entry], name: str) -> dict[str, Entry]:
     return fields[name].mapping(f"'{name}'") if name in fields else {}
 
 
+def switched_on(fields: dict[str, Entry], name: str) -> bool:
+    """An optional flag, which is off unless it is given."""
+    return name in fields and fields[name].flag(f"'{name}'")
+
+
 def one_of(fields: dict[str, Entry], names: Collection[str], what: str) -> str | None:
     """Which of several keys that exclude each other is given."""
     given = [name for name in fields if name in names]
     if len(given) > 1:
         raise ReliaError(f"{what} has both '{given[0]}' and '{given[1]}'", fields[given[1]].key, "Keep one of them.")
     return given[0] if given else None
+
+
+def _style(event: Any) -> str:
+    """The sign that opens a scalar, such as a quote. Empty for a plain one, and for any other event."""
+    return (event.style or "") if isinstance(event, yaml.ScalarEvent) else ""
 
 
 @dataclass
@@ -88,8 +98,9 @@ class _Composer:
     size: int = 0
 
     def locate(self, event: Any) -> Location:
-        start, end = event.start_mark, event.end_mark
-        quoted = 1 if getattr(event, "style", None) in ("'", '"') else 0
+        start = event.start_mark
+        end = event.end_mark
+        quoted = 1 if _style(event) in ("'", '"') else 0
         width = end.column - start.column - 2 * quoted if end.line == start.line else 0
         return Location(self.source, start.line + 1, start.column + 1 + quoted, width)
 
@@ -138,7 +149,7 @@ class _Composer:
             if in_braces and previous is not None and entry.value == "":
                 _refuse_split_value(previous, name)
             previous = entry
-            if name == "<<" and not event.style:
+            if name == "<<" and not _style(event):
                 for base in entry.value if isinstance(entry.value, list) else [entry]:
                     merged |= {k: v for k, v in base.mapping("what << merges").items() if k not in merged}
             elif name in found:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from reliacli.errors import ReliaError, suggest
 from reliacli.model import text
@@ -17,6 +18,7 @@ from reliacli.model.tabular.failure_records.logs.log_options import LogOptions
 
 if TYPE_CHECKING:
     from reliacli.model.tabular.failure_records.records import Records
+    from reliacli.stats.fitting import Fit
 
 DATA_KEYS = ("data", "column", "failed", "unit", "decimal", *LogOptions._fields, "dist", "fix", "take")
 
@@ -60,7 +62,7 @@ def _held(entry: Entry, family: str, time_unit: str) -> dict[str, float]:
 
 
 def estimated(
-    name: str, entry: Entry, folder: Path, time_unit: str, fits: dict[Any, Any], warnings: list[str]
+    name: str, entry: Entry, folder: Path, time_unit: str, fits: dict[Hashable, Fit], warnings: list[str]
 ) -> Parameter:
     from reliacli.model.tabular.failure_records.records import read_records
     from reliacli.model.tabular.failure_records.trend_notes import trend_notes

@@ -15,7 +15,6 @@ from reliacli.model.readers.loading import Library
 from reliacli.model.readers.yaml import (
     declarations,
     document,
-    listed_states,
     own_measures,
     phases,
     rules,
@@ -24,6 +23,7 @@ from reliacli.model.readers.yaml import (
 )
 from reliacli.model.readers.yaml.composed import components
 from reliacli.model.readers.yaml.document import Entry, section
+from reliacli.model.readers.yaml.listed import listed_states
 from reliacli.model.readers.yaml.value_reader import ValueReader
 
 if TYPE_CHECKING:

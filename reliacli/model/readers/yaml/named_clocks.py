@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from reliacli.errors import ReliaError, suggest
 from reliacli.model.definition import NamedClock
-from reliacli.model.readers.yaml.document import Entry, section
+from reliacli.model.readers.yaml.document import Entry, section, switched_on
 from reliacli.model.readers.yaml.value_reader import ValueReader
 
 
@@ -13,7 +13,7 @@ class Clocks:
 
     def __init__(self, fields: dict[str, Entry], values: ValueReader) -> None:
         self._entries = section(fields, "clocks")
-        if self._entries and "discrete" in fields and fields["discrete"].flag("'discrete'"):
+        if self._entries and switched_on(fields, "discrete"):
             remedy = "Count the steps with a variable, or with states."
             raise ReliaError("a discrete model cannot have clocks", fields["clocks"].key, remedy)
         self._declared = {}

@@ -43,13 +43,13 @@ def _fixed_time(fields: dict[str, Entry], key: str, name: str, time_unit: str) -
 
 
 def profile(name: str, entry: Entry, folder: Path, time_unit: str, warnings: list[str]) -> Parameter:
+    from reliacli.model.tabular.profiles import read_profile
+
     fields = entry.fields(f"the parameter {name}", PROFILE_KEYS, ("profile",))
     file = fields["profile"].text(f"the profile of {name}")
     where = fields["profile"].where
     column = fields["column"].text(f"the column of {name}") if "column" in fields else ""
     step, period = (_fixed_time(fields, key, name, time_unit) for key in ("step", "period"))
-    from reliacli.model.tabular.profiles import read_profile
-
     table = read_profile(text.beside(folder, file, where), column, where, time_unit)
     values = table.values()
     tree = call("profile", TIME, Node("steps", value=Profile(table.ends(step, period, where), values)))

@@ -11,7 +11,7 @@ from reliacli.model.definition import Event, Rule, RuleSystem, Variable
 from reliacli.model.expressions import syntax
 from reliacli.model.expressions.tree import Expression, call, in_dependency_order, number
 from reliacli.model.readers.yaml import up_and_down
-from reliacli.model.readers.yaml.document import Entry, section
+from reliacli.model.readers.yaml.document import Entry, section, switched_on
 from reliacli.model.readers.yaml.events import read_schedules
 from reliacli.model.readers.yaml.named_clocks import Clocks
 from reliacli.model.readers.yaml.value_reader import ValueReader, read_expression
@@ -95,5 +95,5 @@ def read(root: Entry, values: ValueReader, folder: Path, warnings: list[str]) ->
         rules,
         up_and_down.read(root, lambda entry, what: read_expression(entry, what, declared)),
         tuple(events),
-        "discrete" in fields and fields["discrete"].flag("'discrete'"),
+        switched_on(fields, "discrete"),
     )

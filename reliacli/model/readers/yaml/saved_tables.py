@@ -8,7 +8,7 @@ import shlex
 from reliacli.errors import Location, ReliaError
 from reliacli.model.definition import SavedTable
 from reliacli.model.expressions.scope import NON_NEGATIVE, Scope
-from reliacli.model.readers.yaml.document import Entry, section
+from reliacli.model.readers.yaml.document import Entry, section, switched_on
 from reliacli.model.readers.yaml.value_reader import read_expression
 
 TOLERANCES = ("tolerance", "relative_tolerance", "standard_errors")
@@ -39,7 +39,8 @@ def read(name: str, entry: Entry) -> SavedTable:
         remedy = "It becomes a file name: use letters, digits, '-', '_' and '.'."
         raise ReliaError(f"'{name}' cannot name a table", entry.key, remedy)
     fields = entry.fields(f"the table {name}", KEYS, ("run",))
-    printed, corrected = _cells(fields, "printed"), _cells(fields, "corrected")
+    printed = _cells(fields, "printed")
+    corrected = _cells(fields, "corrected")
     if corrected and "reason" not in fields:
         raise ReliaError("corrected values need a 'reason'", fields["corrected"].key, "Say why the print is wrong.")
     for column, cells in corrected.items():
@@ -62,5 +63,5 @@ def read(name: str, entry: Entry) -> SavedTable:
         corrected,
         " ".join(fields["reason"].text("'reason'").split()) if "reason" in fields else "",
         tolerances,
-        "figure" in fields and fields["figure"].flag("'figure'"),
+        switched_on(fields, "figure"),
     )

@@ -12,7 +12,6 @@ from reliacli.model.readers.yaml import (
     document,
     estimates,
     events,
-    listed_states,
     model_file,
     own_measures,
     phases,
@@ -20,6 +19,7 @@ from reliacli.model.readers.yaml import (
     saved_tables,
 )
 from reliacli.model.readers.yaml.composed import components, safety
+from reliacli.model.readers.yaml.listed import transition_rows
 from reliacli.model.spellings import spellings
 from reliacli.stats.distributions import FAMILIES
 
@@ -98,7 +98,7 @@ def schema() -> Schema:
     some = _either(SCALAR, _list(SCALAR))
     timing = _either(SCALAR, distribution, _record(["clock"], ["clock"]))
     timed = {"oneOf": [{"required": ["rate"]}, {"required": ["clock"]}]}
-    ends = listed_states.TRANSITION_KEYS
+    ends = transition_rows.TRANSITION_KEYS
     move = _record(rules.MOVE_KEYS, ["set"], set=_named(SCALAR))
     moves = _either(_named(_either(SCALAR, _named(SCALAR))), _list(move))
     parameter = _either(

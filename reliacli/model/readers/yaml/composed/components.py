@@ -30,7 +30,7 @@ from reliacli.model.expressions.tree import (
 from reliacli.model.readers.yaml import up_and_down
 from reliacli.model.readers.yaml.composed import crews, network, safety, voting
 from reliacli.model.readers.yaml.composed.structure_functions import StructureFunctions
-from reliacli.model.readers.yaml.document import Entry, one_of, section
+from reliacli.model.readers.yaml.document import Entry, one_of, section, switched_on
 from reliacli.model.readers.yaml.value_reader import ValueReader
 
 KEYS = ("components", "models", "links", "crews", "shocks", "suspend_when_down", "trips", *up_and_down.KEYS)
@@ -137,29 +137,19 @@ class _Reader(StructureFunctions):
         model = self.values.submodels[label]
         return Component(label, entry.key, self.counts[label], model=model, needed=self.needed.get(label))
 
-    def component(self, label: str, entry: Entry, shock: Shock | None) -> Component:
+    def of_probability(self, label: str, entry: Entry, key: str) -> Component:
         fields = entry.mapping(label)
-        if "model" in fields:
-            return self.of_model(label, entry, shock)
-        if "set" in fields:
-            remedy = "Name its 'model', or remove 'set'."
-            raise ReliaError(f"{label} has no model whose parameters could be set", fields["set"].key, remedy)
-        count = self.counts[label]
-        needed = self.needed.get(label)
-        key = one_of(fields, FIXED_KEYS + LIFE_KEYS, label)
-        if key in FIXED_KEYS:
-            for other in fields.keys() - {key, *voting.KEYS}:
+        for other, given in fields.items():
+            if other != key and other not in voting.KEYS:
                 remedy = "Give it a failure_rate, an mttf or a life instead."
-                raise ReliaError(
-                    f"{label} has a fixed probability, so '{other}' has no meaning", fields[other].key, remedy
-                )
-            chance = self.values.plain(fields[key], f"the {key} of {label}")
-            if key == "reliability":
-                chance = chance.derive(minus(number(1), chance.tree))._replace(what=f"1 - reliability of {label}")
-            return Component(label, entry.key, count, unreliability=chance, needed=needed)
-        if key is None and shock is None and fields.keys().isdisjoint(safety.HIDDEN_KEYS + safety.SAFE_KEYS):
-            remedy = f"Give it one of: {', '.join(FIXED_KEYS + LIFE_KEYS + safety.HIDDEN_KEYS)}, model."
-            raise ReliaError(f"{label} has no way to fail", entry.key, remedy)
+                raise ReliaError(f"{label} has a fixed probability, so '{other}' has no meaning", given.key, remedy)
+        chance = self.values.plain(fields[key], f"the {key} of {label}")
+        if key == "reliability":
+            chance = chance.derive(minus(number(1), chance.tree))._replace(what=f"1 - reliability of {label}")
+        return Component(label, entry.key, self.counts[label], unreliability=chance, needed=self.needed.get(label))
+
+    def of_times(self, label: str, entry: Entry, shock: Shock | None) -> Component:
+        fields = entry.mapping(label)
         active = standby = None
         if "active" in fields:
             active = self.values.plain(fields["active"], f"the number of active units of {label}")
@@ -167,11 +157,33 @@ class _Reader(StructureFunctions):
             if active is None:
                 raise ReliaError(f"no unit of {label} stands by", given.key, "Say how many are 'active'.")
             standby = self.values.as_rate(self.expression(given, f"the standby_failure_rate of {label}"))
-        life = self.timing(label, fields, LIFE_KEYS)
-        repair = self.timing(label, fields, REPAIR_KEYS)
-        crew = fields["crew"].text(f"the crew of {label}") if "crew" in fields else ""
-        plain = Component(label, entry.key, count, None, life, repair, active, standby, needed=needed, crew=crew)
+        plain = Component(
+            label,
+            entry.key,
+            self.counts[label],
+            life=self.timing(label, fields, LIFE_KEYS),
+            repair=self.timing(label, fields, REPAIR_KEYS),
+            active=active,
+            standby_rate=standby,
+            needed=self.needed.get(label),
+            crew=fields["crew"].text(f"the crew of {label}") if "crew" in fields else "",
+        )
         return safety.with_data_sheet(plain, fields, shock, self.values, self.expression)
+
+    def component(self, label: str, entry: Entry, shock: Shock | None) -> Component:
+        fields = entry.mapping(label)
+        if "model" in fields:
+            return self.of_model(label, entry, shock)
+        if "set" in fields:
+            remedy = "Name its 'model', or remove 'set'."
+            raise ReliaError(f"{label} has no model whose parameters could be set", fields["set"].key, remedy)
+        key = one_of(fields, FIXED_KEYS + LIFE_KEYS, label)
+        if key in FIXED_KEYS:
+            return self.of_probability(label, entry, key)
+        if key is None and shock is None and fields.keys().isdisjoint(safety.HIDDEN_KEYS + safety.SAFE_KEYS):
+            remedy = f"Give it one of: {', '.join(FIXED_KEYS + LIFE_KEYS + safety.HIDDEN_KEYS)}, model."
+            raise ReliaError(f"{label} has no way to fail", entry.key, remedy)
+        return self.of_times(label, entry, shock)
 
     def shock(self, label: str, entry: Entry) -> Shock:
         fields = entry.fields(f"the shock {label}", ("rate", "hits"), ("rate", "hits"))
@@ -192,6 +204,7 @@ def read(root: Entry, values: ValueReader, folder: Path, warnings: list[str]) ->
     if not reader.entries:
         raise ReliaError("the model has no components", root.where, "Add, say, 'pump: {failure_rate: 1e-4}'.")
     shocks = tuple(reader.shock(label, entry) for label, entry in section(fields, "shocks").items())
+    warnings.extend(f"{shock.rate.where}: the shock {shock.name} hits nothing" for shock in shocks if not shock.hits)
     hit_by = {target: shock for shock in shocks for target in shock.hits}
     components = {label: reader.component(label, entry, hit_by.get(label)) for label, entry in reader.entries.items()}
     written = {
@@ -214,7 +227,7 @@ def read(root: Entry, values: ValueReader, folder: Path, warnings: list[str]) ->
         reader.checkable_votes(),
         one_pool,
         shocks,
-        "suspend_when_down" in fields and fields["suspend_when_down"].flag("'suspend_when_down'"),
+        switched_on(fields, "suspend_when_down"),
         named_crews,
         safety.read_trips(fields["trips"], components, values) if "trips" in fields else None,
     )

@@ -14,6 +14,8 @@ from reliacli.model.readers.yaml.document import Entry
 
 JOINT = re.compile(r"\s*(<->|↔|[-–—]+>|[→⟶➔]|--|—|–)\s*")
 TWO_WAY = {"<->", "↔", "--", "—", "–"}
+OTHER_JOINT = re.compile(r"<(?!->)[-–—]|[-–—]{3}(?![-–—]*>)|[-–—]>>")  # part of it would be taken for a node's name
+MOST_WAYS = limits.NODES // 10  # each is a block of several values
 
 
 def read_links(entries: dict[str, Entry], parts: Collection[str]) -> tuple[Link, ...]:
@@ -22,15 +24,16 @@ def read_links(entries: dict[str, Entry], parts: Collection[str]) -> tuple[Link,
         if part not in parts:
             raise ReliaError(f"unknown component '{part}' in 'links'", entry.key, suggest(part, parts, "components"))
         for item in entry.items(f"the links of {part}") or [entry]:
-            pieces = JOINT.split(item.text(f"the link of {part}"))
-            if len(pieces) != 3 or not all(pieces):
+            written = item.text(f"the link of {part}")
+            pieces = JOINT.split(written)
+            if len(pieces) != 3 or not all(pieces) or OTHER_JOINT.search(written):
                 remedy = "Write 'a -- b' for both ways or 'a -> b' for one way."
                 raise ReliaError(f"'{item.value}' is not a link", item.where, remedy)
             links.append(Link(part, pieces[0], pieces[2], pieces[1] in TWO_WAY))
     return tuple(links)
 
 
-def distances(links: Sequence[Link], start: str) -> dict[str, int]:
+def _ranks(links: Sequence[Link], start: str) -> dict[str, int]:
     """The nodes joined to `start`, whatever the direction, numbered in breadth-first order."""
     neighbours = defaultdict(list)
     for link in links:
@@ -52,7 +55,7 @@ def connection(links: Sequence[Link], start: str, goal: str, label: str) -> tupl
     Inner nodes are removed one by one, those with the fewest neighbours first, and each way through
     a removed node becomes a link of its own. Also returns the links' components, nearest first.
     """
-    rank = distances(links, start)
+    rank = _ranks(links, start)
     links = sorted((link for link in links if link.tail in rank), key=lambda x: sorted((rank[x.tail], rank[x.head])))
     blocks: dict[str, Node] = {}
     leaving: dict[str, dict[str, Node]] = {node: {} for node in (*rank, goal)}
@@ -63,7 +66,7 @@ def connection(links: Sequence[Link], start: str, goal: str, label: str) -> tupl
             return
         block = f"{label}:{len(blocks)}"
         blocks[block] = any_of([way, leaving[tail][head]] if head in leaving[tail] else [way])
-        limits.enforce(len(blocks), limits.NODES // 10, "ways through the network", remedy="It is too densely meshed.")
+        limits.enforce(len(blocks), MOST_WAYS, "ways through the network", remedy="It is too densely meshed.")
         leaving[tail][head] = entering[head][tail] = name(block)
 
     for link in links:

@@ -10,7 +10,7 @@ from reliacli.model import channels
 from reliacli.model.definition import CommonCause, Component, ComponentSystem, ProofTest, Shock
 from reliacli.model.expressions import syntax
 from reliacli.model.expressions.tree import Expression, Node, call, number
-from reliacli.model.readers.yaml.document import Entry, one_of
+from reliacli.model.readers.yaml.document import Entry, one_of, switched_on
 from reliacli.model.readers.yaml.value_reader import ValueReader
 
 HIDDEN_KEYS = ("hidden_failure_rate", "lambda_du")
@@ -38,7 +38,7 @@ def _test(component: Component, entry: Entry, values: ValueReader) -> ProofTest:
     what = f"a test of {component.name}"
     fields = entry.fields(what, TEST_KEYS, ("every",)) if isinstance(entry.value, dict) else {"every": entry}
     every = first = values.time(fields["every"], f"the interval of {what}")
-    stagger = "stagger" in fields and fields["stagger"].flag("'stagger'")
+    stagger = switched_on(fields, "stagger")
     if "first" in fields:
         first = values.time(fields["first"], f"the first time of {what}")
     elif stagger:
@@ -111,7 +111,7 @@ def read_trips(entry: Entry, components: dict[str, Component], values: ValueRead
         if node.op in syntax.STRUCTURE_FUNCTIONS or (node.op == "name" and node.value in values.state_names):
             raise ReliaError("'trips' reads components through tripped(...) alone", written.at(node), example)
         if node.op == "name":
-            written.derive(node).check_names(values.parameters)
+            return written.derive(node).check_names(values.parameters).tree
         return node._replace(args=tuple(map(expand, node.args)))
 
     return written.derive(expand(written.tree))
@@ -122,12 +122,8 @@ def doubts(system: ComponentSystem, has_condition: bool) -> Iterator[str]:
         is_single = component.count.tree.op == "number" and component.count.tree.value == 1
         if component.beta and is_single:
             yield f"{component.where}: {label} is one unit, so its beta changes nothing; give it a 'vote' or a 'count'"
-        if (
-            has_condition
-            and not is_single
-            and channels.fails_safe(component)
-            and not (component.needed or component.active)
-        ):
+        has_vote = component.needed or component.active
+        if has_condition and not is_single and channels.fails_safe(component) and not has_vote:
             yield (
                 f"{component.where}: {label} has no 'vote' or 'needed', so it trips only when all its units have "
                 "failed safe, whatever 'up' says"

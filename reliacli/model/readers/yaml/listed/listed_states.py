@@ -2,79 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
-from os.path import isfile
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from reliacli.errors import Location, ReliaError, suggest
-from reliacli.model import text
 from reliacli.model.definition import ONE_MOVE_REMEDY, DistributionSpec, Event, StateSystem, Transition, unstated
 from reliacli.model.expressions.tree import Expression, call, number
-from reliacli.model.readers.yaml.document import Entry, section
+from reliacli.model.readers.yaml.document import Entry, section, switched_on
 from reliacli.model.readers.yaml.events import read_schedules
+from reliacli.model.readers.yaml.listed.transition_rows import TransitionRows
 from reliacli.model.readers.yaml.named_clocks import Clocks
 from reliacli.model.readers.yaml.value_reader import ValueReader
 
-if TYPE_CHECKING:
-    from reliacli.model.tabular.matrices.pasted import MatrixRow
-    from reliacli.model.tabular.rates import Rates
-    from reliacli.model.tabular.transitions import Row
-
 KEYS = ("states", "initial", "up", "down", "failed", "groups", "rewards", "transitions", "clocks", "events", "discrete")
-ARROW = re.compile(r"\s*(?:[-–—]+>|[→⟶➔])\s*")
-ONE_LINE_MATRIX = re.compile(r".*\[.*\][\s);]*|.*;.*[^.]{5}|.*\s[-+0-9.e]*[0-9]")  # which ends as no file's name does
-TRANSITION_KEYS = ("from", "to", "rate")
 LOST_SHOWN = 10  # unreachable states that a warning names, to keep it to a line or two
-
-
-def _ends_and_timing(item: Entry) -> list[Entry]:
-    """Of a transition in a list, where 'clock: name' may stand for 'rate: {clock: name}'."""
-    fields = item.fields("a transition", (*TRANSITION_KEYS, "clock"), ("from", "to"))
-    if "clock" not in fields:
-        return [item.fields("a transition", TRANSITION_KEYS, TRANSITION_KEYS)[name] for name in TRANSITION_KEYS]
-    clock = fields["clock"]
-    if "rate" in fields:
-        raise ReliaError("a transition has both a rate and a clock", clock.key, "Keep one of them.")
-    return [fields["from"], fields["to"], Entry({"clock": clock}, clock.where, clock.key)]
-
-
-def _is_table(given: Entry) -> bool:
-    """Whether the transitions are a matrix or a file's name."""
-    if isinstance(given.value, dict) or not given.value:
-        return False
-    if isinstance(given.value, str):
-        return not ARROW.search(given.value)
-    first = given.value[0].value
-    return isinstance(first, list) or (isinstance(first, str) and bool(first) and not ARROW.search(first))
-
-
-def _is_pasted(value: str, folder: Path) -> bool:
-    return "\n" in value.strip() or (bool(ONE_LINE_MATRIX.fullmatch(value.strip())) and not isfile(folder / value))
-
-
-def _written_rows(given: Entry) -> list[MatrixRow]:
-    """Of a matrix in the model file: a block of text, a list of lines, or a list of lists."""
-    from reliacli.model.tabular.matrices.pasted import MatrixRow, located_lines, split_rows
-
-    if isinstance(given.value, str):
-        rows = split_rows(located_lines(given.value, given.where))
-        if len(rows) == 1 and "[" not in given.value:
-            remedy = "Write 'transitions: |' above the rows, so that YAML keeps them apart."
-            raise ReliaError("the matrix has only one row", given.where, remedy)
-        return rows
-    items = given.items("'transitions'")
-    lists = [item.items("a row of the matrix") for item in items]
-    cells = [[cell.text("a cell of the matrix") if cell.value else "" for cell in row] for row in lists]
-    if any(len(row) > 1 for row in cells):
-        return [MatrixRow(row, item.where) for row, item in zip(cells, items)]
-    lines = ["".join(row) for row in cells]
-    opening = given.where.source.text.split("\n")[given.where.line - 1][given.where.column - 1]
-    if opening == "[" and any(";" in line for line in lines):
-        return split_rows([(f"[{', '.join(lines)}]", given.where)])  # YAML has cut MATLAB's rows at their commas
-    return split_rows([(line, item.where) for line, item in zip(lines, items)])
 
 
 class _Reader:
@@ -82,7 +24,7 @@ class _Reader:
         self.fields = fields
         self.values = values
         self.folder = folder
-        self.discrete = "discrete" in fields and fields["discrete"].flag("'discrete'")
+        self.discrete = switched_on(fields, "discrete")
         self.clocks = Clocks(fields, values)
         self.clock_users: dict[tuple[int, str], str] = {}  # the transition that uses a clock, by state and clock
         self.index: dict[str, int] = {}
@@ -106,56 +48,6 @@ class _Reader:
     def subset(self, entry: Entry, what: str) -> frozenset[int]:
         return frozenset(self.state(item.text("a state"), item.where) for item in entry.items(what))
 
-    def rates(self, warnings: list[str]) -> Rates:
-        from reliacli.model.tabular.rates import Rates
-
-        return Rates(self.values.parameters, self.values.time_unit, self.discrete, warnings)
-
-    def matrix_rows(self, rows: list[MatrixRow], where: Location, rates: Rates) -> Iterator[Row]:
-        from reliacli.model.tabular.matrices.row_sums import matrix_transitions
-        from reliacli.model.tabular.matrices.square import square_of
-
-        square = square_of(rows, where, list(self.index), self.values.parameters, rates.warnings)
-        for name, row in zip(square.names, square.rows):
-            self.state(name, row.where)
-        return matrix_transitions(square, rates)
-
-    def file_rows(self, path: Path, named_at: Location, rates: Rates) -> Iterator[Row]:
-        from reliacli.model.tabular.matrices.matrix_file import is_list, open_transitions, rows_of
-        from reliacli.model.tabular.transitions import read_transitions
-
-        file = open_transitions(path, named_at)
-        if is_list(file.source):
-            return read_transitions(file, rates.warnings)
-        return self.matrix_rows(rows_of(file), named_at, rates)
-
-    def table_rows(self, given: Entry, warnings: list[str]) -> Iterator[list[Entry]]:
-        rates = self.rates(warnings)
-        if isinstance(given.value, list) or _is_pasted(str(given.value), self.folder):
-            rows = self.matrix_rows(_written_rows(given), given.where, rates)
-        else:
-            rows = self.file_rows(text.beside(self.folder, str(given.value), given.where), given.where, rates)
-        for row in rows:
-            yield [Entry(cell, row.where, row.where) for cell in (row.source, row.target, rates.written(row))]
-
-    def rows(self, warnings: list[str]) -> Iterator[list[Entry]]:
-        """From, to and rate of each transition, in whichever form they are written."""
-        given = self.fields["transitions"]
-        if _is_table(given):
-            yield from self.table_rows(given, warnings)
-        elif isinstance(given.value, list):
-            for item in given.value:
-                yield _ends_and_timing(item)
-        else:
-            for key, timing in given.mapping("'transitions'").items():
-                ends = ARROW.split(key)
-                where = timing.key
-                if len(ends) != 2 or not all(ends):
-                    raise ReliaError(f"'{key}' is not a transition", where, "Write it as 'from -> to: rate'.")
-                source = Entry(ends[0], where.within(0, len(ends[0])), where)
-                target = Entry(ends[1], where.within(len(key) - len(ends[1]), len(key)), where)
-                yield [source, target, timing]
-
     def by_named_clock(self, given: Entry, source: int, label: str) -> Expression | DistributionSpec:
         entry = given.fields(label, ("clock",), ("clock",))["clock"]
         clock = self.clocks.named_by(entry, label)
@@ -166,9 +58,11 @@ class _Reader:
         return clock.rate or clock
 
     def transitions(self, warnings: list[str]) -> tuple[Transition, ...]:
+        rows = TransitionRows(self.values, self.folder, self.discrete, list(self.index), self.state, warnings)
         found: dict[tuple[int, int], Transition] = {}
-        for start, end, given in self.rows(warnings):
-            tail, head = start.text("a state"), end.text("a state")
+        for start, end, given in rows.of(self.fields["transitions"]):
+            tail = start.text("a state")
+            head = end.text("a state")
             pair = self.state(tail, start.where), self.state(head, end.where)
             label = f"{tail} -> {head}"
             if pair in found:
@@ -246,6 +140,20 @@ def _unreachable(system: StateSystem) -> list[int]:
     return [state for state in range(len(successors)) if state not in seen]
 
 
+def _doubts(system: StateSystem, root: Entry, places: list[Location]) -> Iterator[str]:
+    """`places` are where the states are first named."""
+    states = system.states
+    if lost := _unreachable(system):
+        others = f", nor can {', '.join(states[state] for state in lost[1:LOST_SHOWN])}" if len(lost) > 1 else ""
+        message = f"the state '{states[lost[0]]}' is unreachable: it cannot be entered from the initial state"
+        yield f"{places[lost[0]]}: {message}{others}{', ...' if len(lost) > LOST_SHOWN else ''}"
+    if not system.transitions and not system.events:
+        yield f"{root.where}: the model has no transitions"
+    for key, entry in root.mapping("the model").items():
+        if key in ("up", "down", "failed") and entry.value == "":
+            yield f"{entry.key}: '{key}' names no state; if that is meant, write '{key}: []'"
+
+
 def read(root: Entry, values: ValueReader, folder: Path, warnings: list[str]) -> StateSystem:
     fields = root.mapping("the model")
     reader = _Reader(fields, values, folder)
@@ -275,10 +183,5 @@ def read(root: Entry, values: ValueReader, folder: Path, warnings: list[str]) ->
     if "up" not in fields and "down" not in fields:
         lack = unstated(root.where, "the model does not say which states are up", "Add 'up: [...]' or 'down: [...]'.")
         system = replace(system, unstated_down=lack)
-    if lost := _unreachable(system):
-        others = f", nor can {', '.join(states[state] for state in lost[1:LOST_SHOWN])}" if len(lost) > 1 else ""
-        message = f"the state '{states[lost[0]]}' is unreachable: it cannot be entered from the initial state"
-        warnings.append(f"{reader.places[lost[0]]}: {message}{others}{', ...' if len(lost) > LOST_SHOWN else ''}")
-    if not transitions and not events:
-        warnings.append(f"{root.where}: the model has no transitions")
+    warnings.extend(_doubts(system, root, reader.places))
     return system

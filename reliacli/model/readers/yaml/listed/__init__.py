@@ -1,0 +1,1 @@
+"""Models that list their states and transitions."""
