@@ -64,7 +64,7 @@ class Diagram:
     parts: int
 
     @classmethod
-    def of(cls, nodes: BinaryNodes, outcomes: Sequence[int]) -> Diagram:
+    def of(cls, nodes: BinaryNodes, outcomes: Sequence[int] | Array) -> Diagram:
         """A part has one variable less than it has outcomes; its outcome is how many of them lead off true."""
         first = np.append(0, np.cumsum(np.array(outcomes, int) - 1))
         part = first.searchsorted(nodes.variable, "right") - 1

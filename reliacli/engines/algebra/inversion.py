@@ -11,6 +11,9 @@ from reliacli.engines.algebra.symbols import tidy
 from reliacli.engines.algebra.terms import S, T, Term
 
 PRECISION = 120  # decimal digits, of which close roots use up many
+IRRATIONAL_DIGITS = 40  # of the fraction that an irrational number is taken for; far more than a double has
+DURAND_KERNER_STEPS = 2000  # at most; that iteration is slow to part close roots
+ROOT_GUARD_BITS = 1200  # beyond PRECISION, as roots that are close or far apart in size are ill-conditioned
 
 
 def exactly(transform: Term, values: dict[Term, Term]) -> Term | None:
@@ -20,34 +23,35 @@ def exactly(transform: Term, values: dict[Term, Term]) -> Term | None:
     """
     top, bottom = sympy.fraction(sympy.together(transform))
     factors = sympy.factor_list(bottom, S)[1]
-    if any(
-        factor_degree > 2 or (factor_degree == 2 and power > 1)
-        for factor, power in factors
-        for factor_degree in [sympy.degree(factor, S)]
-    ):
+    factors = [(factor, power) for factor, power in factors if factor.has(S)]
+    degrees = [(sympy.degree(factor, S), power) for factor, power in factors]
+    if not all(degree == 1 or (degree, power) == (2, 1) for degree, power in degrees):
         return None
     result = sympy.S.Zero
     for factor, power in factors:
-        if not factor.has(S):
-            continue
         rest = top / sympy.cancel(bottom / factor**power)
         leading, *others = sympy.Poly(factor, S).all_coeffs()
         if len(others) == 1:
-            pole, series = -others[0] / leading, sympy.S.Zero
-            for order in range(power):
-                coefficient = tidy(sympy.diff(rest, S, order).subs(S, pole) / leading**power)
-                series += (
-                    coefficient * T ** (power - 1 - order) / (math.factorial(order) * math.factorial(power - 1 - order))
-                )
-            result += series * sympy.exp(tidy(pole) * T)
+            result += _pole(rest, leading, -others[0] / leading, power)
         else:
             result += _pair(rest / leading, others[0] / (2 * leading), others[1] / leading, values)
     return result
 
 
+def _pole(rest: Term, leading: Term, pole: Term, power: int) -> Term:
+    """The part of rest/(leading (s - pole))^power that belongs to that pole."""
+    series = sympy.S.Zero
+    for order in range(power):
+        coefficient = tidy(sympy.diff(rest, S, order).subs(S, pole) / leading**power)
+        degree = power - 1 - order
+        series += coefficient * T**degree / (math.factorial(order) * math.factorial(degree))
+    return series * sympy.exp(tidy(pole) * T)
+
+
 def _pair(rest: Term, damping: Term, product: Term, values: dict[Term, Term]) -> Term:
     """The part of rest/(s^2 + 2 damping s + product) that belongs to its two poles, -damping +- w."""
-    w, square = sympy.Dummy(), tidy(damping**2 - product)
+    w = sympy.Dummy()
+    square = tidy(damping**2 - product)
 
     def split(polynomial: Term) -> tuple[Term, Term]:
         """At s = w - damping, as a + b w."""
@@ -84,35 +88,48 @@ def _shifted(coefficients: list[Term], root: Term, terms: int) -> list[Term]:
     return found
 
 
-def numerically(transform: Term, digits: int) -> Term:
-    """Exponentials and damped sines with numeric coefficients. Repeated roots are found exactly, by factoring."""
-    exact = transform.replace(lambda x: x.is_number and not x.is_Rational, lambda x: sympy.Rational(str(x.evalf(40))))
-    top, bottom = (sympy.Poly(part, S, domain=sympy.QQ) for part in sympy.fraction(sympy.cancel(exact)))
-    result = []
+def _coefficients(polynomial: Term) -> list[Term]:
+    return [mpmath.mpf(each.p) / each.q for each in polynomial.all_coeffs()]
+
+
+def _weights(above: list[Term], below: list[Term], root: Term, power: int) -> list[Term]:
+    """Of t^k exp(root t) for each k, where the polynomial `below` has this root `power` times."""
+    numerator = _shifted(above, root, power)
+    denominator = _shifted(below, root, 2 * power)[power:]
+    quotient: list[Term] = []
+    for order in range(power):
+        known = sum(quotient[k] * denominator[order - k] for k in range(order))
+        quotient.append((numerator[order] - known) / denominator[0])
+    return [quotient[power - 1 - k] / math.factorial(k) for k in range(power)]
+
+
+def _mode(root: Term, weights: list[Term], is_real: bool, digits: int) -> Term:
+    """What a root adds; a complex one, together with its conjugate."""
 
     def shown(value: Term) -> Term:
         return sympy.Float(mpmath.nstr(value, digits), digits) if value else sympy.S.Zero
 
+    cosine, sine = (
+        sympy.Add(*(shown(part(weight) * (1 if is_real else 2)) * T**k for k, weight in enumerate(weights)))
+        for part in (mpmath.re, mpmath.im)
+    )
+    angle = shown(mpmath.im(root)) * T
+    wave = cosine if is_real else cosine * sympy.cos(angle) - sine * sympy.sin(angle)
+    return sympy.Mul(wave, sympy.exp(shown(mpmath.re(root)) * T))
+
+
+def numerically(transform: Term, digits: int) -> Term:
+    """Exponentials and damped sines with numeric coefficients. Repeated roots are found exactly, by factoring."""
+    exact = transform.replace(
+        lambda x: x.is_number and not x.is_Rational, lambda x: sympy.Rational(str(x.evalf(IRRATIONAL_DIGITS)))
+    )
+    top, bottom = (sympy.Poly(part, S, domain=sympy.QQ) for part in sympy.fraction(sympy.cancel(exact)))
+    modes = []
     with mpmath.workdps(PRECISION):
-        above, below = ([mpmath.mpf(c.p) / c.q for c in part.all_coeffs()] for part in (top, bottom))
+        above, below = _coefficients(top), _coefficients(bottom)
         for factor, power in bottom.factor_list()[1]:
-            for root in mpmath.polyroots([mpmath.mpf(c.p) / c.q for c in factor.all_coeffs()], 2000, extraprec=1200):
-                real = abs(mpmath.im(root)) <= abs(root) * mpmath.mpf(10) ** (-PRECISION // 2)
-                if not real and mpmath.im(root) < 0:
-                    continue
-                numerator, denominator = _shifted(above, root, power), _shifted(below, root, 2 * power)[power:]
-                series: list[Term] = []
-                for order in range(power):
-                    series.append(
-                        (numerator[order] - sum(series[k] * denominator[order - k] for k in range(order)))
-                        / denominator[0]
-                    )
-                weights = [series[power - 1 - k] / math.factorial(k) for k in range(power)]
-                cosine, sine = (
-                    sympy.Add(*(shown(part(x) * (1 if real else 2)) * T**k for k, x in enumerate(weights)))
-                    for part in (mpmath.re, mpmath.im)
-                )
-                angle = shown(mpmath.im(root)) * T
-                wave = cosine if real else cosine * sympy.cos(angle) - sine * sympy.sin(angle)
-                result.append(sympy.Mul(wave, sympy.exp(shown(mpmath.re(root)) * T)))
-    return sympy.Add(*result)
+            for root in mpmath.polyroots(_coefficients(factor), DURAND_KERNER_STEPS, extraprec=ROOT_GUARD_BITS):
+                is_real = abs(mpmath.im(root)) <= abs(root) * mpmath.mpf(10) ** (-PRECISION // 2)
+                if is_real or mpmath.im(root) > 0:
+                    modes.append(_mode(root, _weights(above, below, root, power), is_real, digits))
+    return sympy.Add(*modes)

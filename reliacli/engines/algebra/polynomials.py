@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 
 from reliacli import limits
-from reliacli.engines.algebra.symbols import Algebra, Symbols, tidy
+from reliacli.engines.algebra.symbols import NUMBERS_REMEDY, Algebra, Symbols, tidy
 from reliacli.engines.algebra.terms import T, Term, Terms
 from reliacli.engines.engine_table import Form
 from reliacli.engines.islands.engine import IslandEngine
@@ -35,7 +35,7 @@ def _availability(part: Component, terms: Terms, over_time: bool) -> Term:
         return sympy.exp(-((T / scale) ** shape)) if over_time else sympy.S.Zero
     if isinstance(part.life, DistributionSpec) or isinstance(part.repair, DistributionSpec):
         message = f"the times of {part.name} have no closed form here"
-        raise Unsolvable(message, part.where, "`relia solve` gives the numbers.")
+        raise Unsolvable(message, part.where, NUMBERS_REMEDY)
     failure, repair = (terms.of(rate) if rate is not None else sympy.S.Zero for rate in (part.life, part.repair))
     if failure == 0:
         return sympy.S.One
@@ -48,12 +48,14 @@ class DiagramAlgebra:
         self.numeric = IslandEngine(problem)
         self.problem = problem
         self.scope = problem.scope
-        self.system = problem.system.of_components()
+        system = problem.system.of_components()
+        assert system is not None  # its row in the planner takes no other
+        self.system = system
 
     def objection(self, quantities: Sequence[Quantity]) -> Unsolvable | None:
         if any(each.is_whole_life or not isinstance(each.subject, Probability) for each in quantities):
             return Unsolvable("")
-        if self.system is None or self.system.dependence:
+        if self.system.dependence:
             return Unsolvable("")
         if not quantities[0].of_life:
             return None
@@ -63,7 +65,6 @@ class DiagramAlgebra:
         return None if plain else Unsolvable("")
 
     def _has_repairs(self) -> bool:
-        assert self.system is not None
         return any(part.repair is not None for part in self.system.components.values())
 
     def method(self, of_life: bool) -> str:
@@ -73,15 +74,13 @@ class DiagramAlgebra:
         return self.numeric.facts(of_life)
 
     def solve(self, quantities: Sequence[Quantity]) -> DiagramAlgebra:
-        assert self.system is not None
         units = sum(unit_counts(self.system, self.scope).values())
-        limits.enforce(units, limits.LISTED_UNITS, "units for a formula", remedy="`relia solve` gives the numbers.")
+        limits.enforce(units, limits.LISTED_UNITS, "units for a formula", remedy=NUMBERS_REMEDY)
         return self
 
     @cached_property
     def _submodels(self) -> dict[str, Algebra]:
         """For each component that has a model, the algebra of one unit."""
-        assert self.system is not None
         found = {}
         for name, part in self.system.components.items():
             if part.model:
@@ -111,11 +110,12 @@ class DiagramAlgebra:
 
     def _polynomial(self, quantity: Quantity, symbols: Symbols, submodels: dict[str, Term], over_time: bool) -> Term:
         """`submodels` has the availability of one unit of each component with a model."""
-        assert self.system is not None and isinstance(quantity.subject, Probability)
-        structure, parts, states = Structure(self.system, self.scope), self.system.components, quantity.subject.states
+        assert isinstance(quantity.subject, Probability)
+        parts = self.system.components
+        states = quantity.subject.states
         ring, *chances = sympy.ring([sympy.Dummy() for _ in parts], sympy.ZZ)
         of_component = dict(zip(parts, chances))
-        condition = structure.condition(states)
+        condition = Structure(self.system, self.scope).condition(states)
         diagram = condition.diagram
         units: list[Any] = list(condition.outcomes)
         values = [ring(int(states.negated)), ring(int(not states.negated))]

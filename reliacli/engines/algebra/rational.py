@@ -11,7 +11,7 @@ from sympy.polys.fields import sfield
 from sympy.polys.matrices import DomainMatrix
 
 from reliacli.engines.algebra import inversion
-from reliacli.engines.algebra.symbols import Algebra, Symbols, tidy
+from reliacli.engines.algebra.symbols import NUMBERS_REMEDY, Algebra, Symbols, tidy
 from reliacli.engines.algebra.terms import S, Term, Terms
 from reliacli.engines.listing import listed_system
 from reliacli.engines.protocol import Fact, Problem
@@ -24,6 +24,7 @@ from reliacli.model.expressions.inequalities import with_values
 from reliacli.model.expressions.tree import Expression
 
 ALGEBRA_STATES = 60  # listed; the determinants of more take too long to expand
+ELIMINATION_SYMBOLS = 2  # with more, the divisions of an elimination are dear; the other method has none
 COEFFICIENT_DIGITS = (12, 20, 40, 80)  # of numeric coefficients; more are shown if they cancel
 
 
@@ -35,9 +36,8 @@ def _left_solve(matrix: list[list[Term]], right: list[Term]) -> list[Term]:
     field, entries = sfield([*(entry for row in matrix for entry in row), *right])
     rows = [[entries[j * size + i] for j in range(size + 1)] for i in range(size)]
     whole = DomainMatrix(rows, (size, size + 1), field.to_domain()).clear_denoms_rowwise(convert=True)[1]
-    numerators, denominator = whole[:, :size].solve_den(
-        whole[:, size:], method="charpoly" if len(field.gens) > 2 else "rref"
-    )
+    method = "rref" if len(field.gens) <= ELIMINATION_SYMBOLS else "charpoly"
+    numerators, denominator = whole[:, :size].solve_den(whole[:, size:], method=method)
     to_term = whole.domain.to_sympy
     return [to_term(row[0]) / to_term(denominator) for row in numerators.to_list()]
 
@@ -46,15 +46,15 @@ class _Equations:
     """For a system that lists its states. With `life`, failed states have no way out."""
 
     def __init__(self, system: StateSystem, terms: Terms, life: bool) -> None:
-        self.system, self.terms, size = system, terms, len(system.states)
+        self.system = system
+        self.terms = terms
+        size = len(system.states)
         self.rates: dict[tuple[int, int], Term] = {}
         for source, target, timing, _ in system.transitions:
             assert isinstance(timing, Expression)
-            if (
-                source != target
-                and not (life and source in system.failed)
-                and (rate := sympy.expand(terms.of(timing))) != 0
-            ):
+            if source == target or (life and source in system.failed):
+                continue
+            if (rate := sympy.expand(terms.of(timing))) != 0:
                 self.rates[source, target] = self.rates.get((source, target), 0) + rate
         self.initial = [terms.of(system.initial[i]) if i in system.initial else sympy.S.Zero for i in range(size)]
         source, target = np.array(list(self.rates), int).reshape(-1, 2).T
@@ -79,7 +79,8 @@ class _Equations:
 
     @cached_property
     def long_run(self) -> dict[int, Term]:
-        found, labels = dict[int, Term](), dict.fromkeys(self.label[self.recurrent].tolist())
+        found: dict[int, Term] = {}
+        labels = dict.fromkeys(self.label[self.recurrent].tolist())
         for label in labels:
             members = [state for state in self.recurrent if self.label[state] == label]
             balance = [[sympy.S.One, *row[1:]] for row in self._matrix(members)]
@@ -132,8 +133,8 @@ class _Equations:
     def settled(self, quantity: Quantity) -> Term:
         if not quantity.is_whole_life:
             return self.weighted(quantity.subject, self.long_run)
-        subject, failed = quantity.subject, self.system.failed
-        if any(self._weight(subject, state) != 0 for state in self.recurrent if state not in failed):
+        subject = quantity.subject
+        if any(self._weight(subject, state) != 0 for state in self.recurrent if state not in self.system.failed):
             return sympy.oo
         mean = self.weighted(subject, self.visits)
         if quantity.kind is Kind.LIFE_TOTAL:
@@ -177,13 +178,13 @@ class ChainAlgebra:
         self.problem = problem
 
     def objection(self, quantities: Sequence[Quantity]) -> Unsolvable | None:
-        system, remedy = self.problem.system, "`relia solve` gives the numbers."
+        system = self.problem.system
         listed = system.of_listed_states()
         if system.has_events or system.has_named_clocks or (listed and listed.has_clocks):
-            return Unsolvable("closed forms are derived for constant rates, without events", remedy=remedy)
+            return Unsolvable("closed forms are derived for constant rates, without events", remedy=NUMBERS_REMEDY)
         if listed and len(listed.states) > ALGEBRA_STATES:
             message = f"{len(listed.states):,} states are too many for algebra; the limit is {ALGEBRA_STATES}"
-            return Unsolvable(message, remedy=remedy)
+            return Unsolvable(message, remedy=NUMBERS_REMEDY)
         return None
 
     def method(self, of_life: bool) -> str:

@@ -11,6 +11,8 @@ from sympy.polys.fields import sfield
 from reliacli.engines.algebra.terms import Term, Terms
 from reliacli.engines.quantity import Quantity
 
+NUMBERS_REMEDY = "`relia solve` gives the numbers."
+
 
 class Symbols(NamedTuple):
     terms: Terms

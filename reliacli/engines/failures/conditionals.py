@@ -155,8 +155,9 @@ class Conditioning:
 
     def _keep_through(self, place: int, node: BddNode, variables: range) -> None:
         name = self._order[place]
-        nodes = BinaryNodes.of(node, int(self._outcome_counts.sum()) - len(self._outcome_counts))
-        diagram, classes = self._merged(Diagram.of(nodes, self._outcome_counts))  # type: ignore[arg-type]
+        counts = self._outcome_counts
+        nodes = BinaryNodes.of(node, int(counts.sum()) - len(counts))
+        diagram, classes = self._merged(Diagram.of(nodes, counts))
         asked = {}
         for leader, kinds in classes.items():
             unit = self.units[name] if leader == self._leader_of[name] else self._at_place[leader]
@@ -235,14 +236,11 @@ class Conditioning:
         """For each pair of outcomes, that only the first brings the system down, and that only the second does."""
         places = range(len(self._order))
         pairs = [self._at_place[x].pairs if x in self._at_place else np.empty((2, 0), int) for x in places]
-        if self._is_coherent:
-            return {place: np.array([x, 0 * x]) for place, x in self.diagram.pivotal(chances, pairs, True).items()}
-        found = self.diagram.pivotal(chances, [np.hstack([each, each[::-1]]) for each in pairs], False)
+        if self.condition.cut_sets is not None:  # it is coherent
+            found = self.diagram.pivotal(chances, pairs, monotone=True)
+            return {place: np.array([x, 0 * x]) for place, x in found.items()}
+        found = self.diagram.pivotal(chances, [np.hstack([each, each[::-1]]) for each in pairs], monotone=False)
         return {place: x.reshape(2, -1, x.shape[1]) for place, x in found.items()}
-
-    @cached_property
-    def _is_coherent(self) -> bool:
-        return self.condition.cut_sets is not None
 
     def _figures(self, when: Instants) -> Array:
         """Where a unit changes with time, its chances are joint ones, since only those can be averaged."""
@@ -253,7 +251,8 @@ class Conditioning:
         risk, works, fails, if_working, if_failed, gain, loss, through = rows
         risk[:] = self.diagram.chance(True, chances)
         for index, (name, unit) in enumerate(self.units.items()):
-            seen, place = unit.seen(when), self._leader_of[name]
+            seen = unit.seen(when)
+            place = self._leader_of[name]
             works[index], fails[index] = seen.works, seen.fails
             if_working[index] = (seen.if_working * given[place]).sum(0)
             if_failed[index] = (seen.if_failed * given[place]).sum(0)
@@ -283,9 +282,9 @@ class Conditioning:
         if_failed = if_failed.over(fails).where(self.averaged, if_failed)
         promised = signal.timing.accuracy
         term_error = promised if promised > accuracy.DIRECT else integrals.tolerance(signal)
-        birnbaum = if_failed.where(self.averaged, gain).minus(
-            if_working.where(self.averaged, loss), term_error, promised
-        )
+        gain = if_failed.where(self.averaged, gain)
+        loss = if_working.where(self.averaged, loss)
+        birnbaum = gain.minus(loss, term_error, promised)
         # What a dependent unit's failure would mean is not known where it cannot have failed.
         is_tied = np.array([bool(self.structure.ties(name)) for name in self.names])
         never_fails, never_works = (is_tied & (each.value == 0) for each in (fails, works))
@@ -296,5 +295,5 @@ class Conditioning:
             unknown.where(never_fails, if_failed),
             unknown.where(never_works, if_working),
             unknown.where(never_fails | never_works, birnbaum),
-            known_through or through,
+            through if known_through is None else known_through,
         )

@@ -32,7 +32,6 @@ from reliacli.structure import conditions
 from reliacli.structure.choices import choices
 from reliacli.structure.cut_sets import CutSetZdd
 from reliacli.structure.decomposition import Condition
-from reliacli.structure.logic import Formulation
 
 
 class _ByComponent(Restatement):
@@ -40,9 +39,6 @@ class _ByComponent(Restatement):
 
     def _convolve(self) -> bool:
         return False
-
-    def formulated(self) -> tuple[Formulation, dict[str, list[str]]]:
-        return self._formulation()
 
 
 class CountedStructure:
@@ -111,7 +107,8 @@ class CountedStructure:
         system = self.system
         down = system.conditions.down
         owners = {label: name for name in system.components for label in (name, failed_units(name))}
-        return _ByComponent(down, blocks_for(system, [down]), owners, self._source, self.scope, system.link_order, True)
+        blocks = blocks_for(system, [down])
+        return _ByComponent(down, blocks, owners, self._source, self.scope, system.link_order, is_condition=True)
 
     def starts(self, name: str) -> Array:
         """The least number of units in each outcome of a component."""
@@ -125,7 +122,7 @@ class CountedStructure:
 
     def condition(self, by_island: bool = False) -> Condition:
         """With `by_island`, the components of each island are neighbours in its diagram."""
-        formulation, link_order = self._restated.formulated()
+        formulation, link_order = self._restated.formulation()
         if self.paths:
             down = formulation.expression
             readings = {

@@ -18,6 +18,7 @@ from reliacli.engines.parts.part import Instants, Part
 from reliacli.engines.parts.units import is_repaired
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
+from reliacli.floats import EPSILON
 from reliacli.model.definition import DistributionSpec
 from reliacli.model.expressions.scope import RATE, Scope
 from reliacli.model.expressions.tree import Expression
@@ -152,7 +153,8 @@ def textbook_unit(structure: CountedStructure, name: str) -> UnitFigures:
     if component.unreliability is not None:
         chance, ending = scope.chances(component.unreliability)[0][0], 0.0
     elif component.model is not None and (exact := exact_unit(structure, name)).opposite > 0:
-        chance, ending = exact.chance / exact.opposite if exact.ending else exact.chance, exact.ending
+        chance = exact.chance / exact.opposite if exact.ending else exact.chance
+        ending = exact.ending
     elif is_repaired(component, scope):
         repair_time = _mean_time(component.repair, scope)
         chance, ending = repair_time / _mean_time(component.life, scope), 1 / repair_time
@@ -246,13 +248,15 @@ class Joint:
 
         def figures(when: Instants, of_flows: bool) -> Array:
             """The product of the factors, and its complement or its flow; by sums of products alone."""
-            holds, others = np.ones((len(used) + 1, when.size)), np.zeros((len(used) + 1, when.size))
+            holds = np.ones((len(used) + 1, when.size))
+            others = np.zeros_like(holds)
             for row, (factor, part) in enumerate(zip(factors, parts)):
                 found = part.at(when)
                 holds[row], others[row] = found.outcomes[factor.holds, 0], found.outcomes[factor.lacks, 0]
                 if of_flows:
                     others[row] = _repairs(part, when) if factor.ending is None else found.flows[factor.ending, 0]
-            product, other = np.ones((len(sets), when.size)), np.zeros((len(sets), when.size))
+            product = np.ones((len(sets), when.size))
+            other = np.zeros_like(product)
             for column in table:
                 other = (other * holds[column] if of_flows else other) + product * others[column]
                 product = product * holds[column]
@@ -284,7 +288,7 @@ class Joint:
         with np.errstate(divide="ignore"):
             total = np.logaddexp.reduce(terms[~lost], initial=-np.inf)
             doubt = np.logaddexp.reduce(numbers[lost] + np.log(self.all_chances.error[lost]), initial=-np.inf)
-        return float(total) if doubt <= total + math.log(np.finfo(float).eps) else math.nan
+        return float(total) if doubt <= total + math.log(EPSILON) else math.nan
 
     def log_total(self) -> float:
         return self._log_total if self._is_complete else math.nan

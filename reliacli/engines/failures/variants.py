@@ -11,7 +11,18 @@ from reliacli.model.definition import Component, ComponentSystem, System
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, call, minus, number
 
-RATES = {"hidden": ("hidden_rate", "du"), "revealed": ("life", "dd")}  # the fields of each rate and of its beta
+
+class _Mode(NamedTuple):
+    """A way in which a unit fails dangerously."""
+
+    name: str
+    rate_field: str  # of a component
+    beta_field: str  # of its common cause
+
+
+HIDDEN = _Mode("hidden", "hidden_rate", "du")
+REVEALED = _Mode("revealed", "life", "dd")
+MODES = HIDDEN, REVEALED
 
 
 class Variant(NamedTuple):
@@ -24,24 +35,22 @@ def has_causes(system: System) -> bool:
     return any(component.is_channel for component in channels.all_components(system))
 
 
-def _rate_and_beta(component: Component, kind: str) -> tuple[Expression | None, Expression | None]:
-    rate, beta = RATES[kind]
-    written = getattr(component, rate)
-    return written if isinstance(written, Expression) else None, component.beta and getattr(component.beta, beta)
+def _rate_and_beta(component: Component, mode: _Mode) -> tuple[Expression | None, Expression | None]:
+    written = getattr(component, mode.rate_field)
+    rate = written if isinstance(written, Expression) else None
+    return rate, component.beta and getattr(component.beta, mode.beta_field)
 
 
-def _only(component: Component, kind: str, is_common: bool) -> Component:
-    """Of the failures of one kind, only the common-cause ones are left, or only the independent ones."""
-    rate, beta = _rate_and_beta(component, kind)
+def _only(component: Component, mode: _Mode, is_common: bool) -> Component:
+    """Of the failures in one mode, only the common-cause ones are left, or only the independent ones."""
+    rate, beta = _rate_and_beta(component, mode)
     if rate is None:
         return component
-    rate_field, beta_field = RATES[kind]
     common = beta.tree if beta else number(0)
-    changes: dict[str, Any] = {
-        rate_field: rate.derive(call("*", rate.tree, common if is_common else minus(number(1), common)))
-    }
+    share = common if is_common else minus(number(1), common)
+    changes: dict[str, Any] = {mode.rate_field: rate.derive(call("*", rate.tree, share))}
     if component.beta and beta:
-        changes["beta"] = component.beta._replace(**{beta_field: beta.derive(number(int(is_common)))})
+        changes["beta"] = component.beta._replace(**{mode.beta_field: beta.derive(number(int(is_common)))})
     return replace(component, **changes)
 
 
@@ -52,9 +61,9 @@ def _finder(component: Component, layer: channels.Layer, scope: Scope) -> str:
     return f"test every {min(periods, key=scope.number).text}"
 
 
-def _independent_causes(component: Component, kind: str, scope: Scope) -> Iterator[tuple[str, Component]]:
-    if kind == "revealed":
-        yield "revealed independent", _only(component, kind, is_common=True)
+def _independent_causes(component: Component, mode: _Mode, scope: Scope) -> Iterator[tuple[str, Component]]:
+    if mode is REVEALED:
+        yield "revealed independent", _only(component, mode, is_common=True)
         return
     for place, layer in enumerate(channels.layers(component, scope)):
         yield f"hidden independent, {_finder(component, layer, scope)}", replace(component, spared_layer=place)
@@ -63,15 +72,15 @@ def _independent_causes(component: Component, kind: str, scope: Scope) -> Iterat
 def _causes(component: Component, system: ComponentSystem, scope: Scope) -> Iterator[tuple[str, Component]]:
     """Those whose rate is not 0 already, each with the component that lacks it."""
     component = _counting_beta(component, scope)
-    for kind in RATES:
-        rate, beta = _rate_and_beta(component, kind)
+    for mode in MODES:
+        rate, beta = _rate_and_beta(component, mode)
         if rate is None or not (system.reads_state(rate) or scope.number(rate)):
             continue
         common = scope.decimal(beta) if beta else 0
         if common < 1:
-            yield from _independent_causes(component, kind, scope)
+            yield from _independent_causes(component, mode, scope)
         if common > 0:
-            yield f"{kind} common cause", _only(component, kind, is_common=False)
+            yield f"{mode.name} common cause", _only(component, mode, is_common=False)
 
 
 def _counting_beta(component: Component, scope: Scope) -> Component:
@@ -103,8 +112,8 @@ def _independent(component: Component, scope: Scope) -> Component:
     if component.model and (inner := component.model.system.of_components()):
         return _holding(component, without_common_causes(inner, scope) or inner)
     component = _counting_beta(component, scope)
-    for kind in RATES if component.beta else ():
-        component = _only(component, kind, is_common=False)
+    for mode in MODES if component.beta else ():
+        component = _only(component, mode, is_common=False)
     return component
 
 

@@ -110,7 +110,7 @@ class Restatement:
         self._separate(expression, {label: block for label, block in blocks.items() if label in needed})
         return True
 
-    def _formulation(self) -> tuple[Formulation, dict[str, list[str]]]:
+    def formulation(self) -> tuple[Formulation, dict[str, list[str]]]:
         parts = self.parts
         readings = {}
         for island, atoms in parts.atoms.items():
@@ -127,7 +127,7 @@ class Restatement:
 
     @cached_property
     def condition(self) -> Condition:
-        return conditions.condition(*self._formulation())
+        return conditions.condition(*self.formulation())
 
     def part(self, condition: Condition) -> Part:
         return self._combined(condition.top)
@@ -145,5 +145,5 @@ class Restatement:
         if tree.op == "name" and tree.value in self.parts.island_of:
             lumped = self.lumped(self.parts.island_of[tree.value])
             return [(lumped.part, lumped.exact[0] if len(lumped.first) <= DECIMAL_OUTCOMES else lumped.rounded[0])]
-        weighted = conditions.weighted_conditions(*self._formulation())
+        weighted = conditions.weighted_conditions(*self.formulation())
         return [(self.part(condition), np.array([0 * weight, weight], object)) for weight, condition in weighted]

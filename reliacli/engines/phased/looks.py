@@ -112,10 +112,10 @@ class Histories(Part):
     def _after(self, chances: Array, fails: Array, works: Array) -> Array:
         """Chances (histories, numbers failed, points), after each survivor has had a further chance to fail."""
         top = self.tree.top
-        after = np.zeros(chances.shape)
-        after[:, top] = chances[:, top]
         if self.count == 1 and top:
             return np.stack([chances[:, 0] * works, chances[:, 1] + chances[:, 0] * fails], axis=1)
+        after = np.zeros(chances.shape)
+        after[:, top] = chances[:, top]
         for failed in range(top):
             further = binomial.ranges(np.arange(top - failed + 1), self.count - failed, fails, works)
             after[:, failed:] += chances[:, failed, None] * further
@@ -139,9 +139,8 @@ class Histories(Part):
                 continue  # this look does not read it
             between = np.where(failures[look] < survivals[look], failures[look] - failed, survived - survivals[look])
             divisor = np.where(survived > 0, survived, 1)
-            chances = self._after(
-                chances, np.where(survived > 0, between.clip(0), 1) / divisor, survivals[look] / divisor
-            )
+            fails = np.where(survived > 0, between.clip(0), 1) / divisor
+            chances = self._after(chances, fails, survivals[look] / divisor)
             inside = starts.searchsorted(numbers, "right") - 1 == classes[:, None]
             chances = chances[parents] * inside[..., None]
             survived, failed = survivals[look], failures[look]

@@ -95,11 +95,11 @@ class Forms:
         return Switched(self.step_list, members, self.of_levels, self._crossing)
 
     def condition(self) -> Part:
-        return self._table(True) or self._switched([each.part(each.condition) for each in self.conditions])
+        return self._table(is_condition=True) or self._switched([each.part(each.condition) for each in self.conditions])
 
     def facts(self) -> Iterator[Fact]:
         yield "steps", f"{len(self.step_list.ends):,} in a period of {float(self.step_list.period):.12g}"
-        if table := self._table(True):
+        if table := self._table(is_condition=True):
             yield "table", f"{self.step_list.level_count:,} levels by {table.members[0].outcomes:,} outcomes"
         else:
             yield "diagrams", f"{self.count:,}, one for each form of the condition"
@@ -108,7 +108,7 @@ class Forms:
     def gains_and_losses(self) -> tuple[Signal, Signal]:
         from reliacli.engines.islands.rewards import gains_and_losses
 
-        part = self._table(False) or self._switched(
+        part = self._table(is_condition=False) or self._switched(
             [_Earnings(*gains_and_losses(self._with([each]), each.expression)) for each in self._each]
         )
         gains, losses = (Signal([(part, row)], 1) for row in np.eye(2))

@@ -13,8 +13,11 @@ from reliacli.arrays import Array
 from reliacli.engines.parts.part import BOUNDARY, FAILURE_AND_REPAIR, NO_FLOWS, Chances, Instants, Part, Timing
 from reliacli.engines.parts.step_list import StepList
 
+OUTCOME_ROWS = 2  # of a part in steps; its flows come after them
+ROWS_AND_FLOWS = 2 * OUTCOME_ROWS
 
-def grouped(keys: Array, when: Instants) -> Iterator[tuple[int, Array, Instants]]:
+
+def _grouped(keys: Array, when: Instants) -> Iterator[tuple[int, Array, Instants]]:
     """For each key, which is one for each origin or else for each point: its points, and the instants of those."""
     points = np.arange(when.size).reshape(len(keys), -1)
     for key in np.unique(keys).tolist():
@@ -60,7 +63,7 @@ class InSteps(Part):
         step_list = self.step_list
         values = self._settled(np.arange(step_list.level_count), when.flows) @ step_list.shares
         if when.flows:
-            values[2:] += self._settled_crossings() / float(step_list.period)
+            values[OUTCOME_ROWS:] += self._settled_crossings() / float(step_list.period)
         return values[:, None]
 
     def _settled(self, levels: Array, flows: bool) -> Array:
@@ -81,7 +84,7 @@ class InSteps(Part):
                 values = np.vstack([self._during(levels, still), self._crossings(steps, still)])
             else:
                 values = self._during(levels, when)
-        return Chances(values[:2, None], values[2:, None] if when.flows else NO_FLOWS)
+        return Chances(values[:OUTCOME_ROWS, None], values[OUTCOME_ROWS:, None] if when.flows else NO_FLOWS)
 
 
 class Switched(InSteps):
@@ -96,22 +99,22 @@ class Switched(InSteps):
 
     @property
     def width(self) -> int:
-        return 4 + max(member.width for member in self.members)
+        return ROWS_AND_FLOWS + max(member.width for member in self.members)
 
     def _during(self, levels: Array, when: Instants) -> Array:
-        values = np.zeros((4 if when.flows else 2, when.size))
-        for form, points, some in grouped(self.forms[levels], when):
+        values = np.zeros((ROWS_AND_FLOWS if when.flows else OUTCOME_ROWS, when.size))
+        for form, points, some in _grouped(self.forms[levels], when):
             chances = self.members[form].at(some)
-            values[:2, points] = chances.outcomes[:, 0]
+            values[:OUTCOME_ROWS, points] = chances.outcomes[:, 0]
             if when.flows:
-                values[2 : 2 + len(chances.flows), points] = chances.flows[:, 0]
+                values[OUTCOME_ROWS : OUTCOME_ROWS + len(chances.flows), points] = chances.flows[:, 0]
         return values
 
     def _crossings(self, steps: Array, when: Instants) -> Array:
         forms = self.forms[self.step_list.levels]
         pairs = forms * len(self.members) + np.roll(forms, -1)
         values = np.zeros((2, when.size))
-        for pair, points, some in grouped(pairs[steps], when):
+        for pair, points, some in _grouped(pairs[steps], when):
             before, after = divmod(pair, len(self.members))
             if before != after:
                 values[0, points] = self.crossing(before, after).at(some).outcomes[1, 0]

@@ -18,7 +18,7 @@ from reliacli.engines.islands.formulation import Restatement
 from reliacli.engines.parts.part import Instants, Part
 from reliacli.engines.parts.step_list import StepList
 from reliacli.engines.parts.summed import Summed
-from reliacli.engines.phased.switched import InSteps
+from reliacli.engines.phased.switched import ROWS_AND_FLOWS, InSteps
 from reliacli.engines.protocol import FOREVER
 from reliacli.errors import ReliaError
 from reliacli.model.expressions.arithmetic import approximate
@@ -48,6 +48,12 @@ def _joint(parts: Sequence[Part]) -> Part:
     steps = [np.arange(size) * math.prod(sizes[place + 1 :]) for place, size in enumerate(sizes)]
     codes = np.arange(math.prod(sizes))
     return Summed(parts, steps, codes, codes)
+
+
+def _strides(count: int, width: int, cells: int = CACHED_CELLS) -> Iterator[slice]:
+    """Of rows of some width, so that each has at most so many cells."""
+    stride = max(1, cells // width)
+    return (slice(first, first + stride) for first in range(0, count, stride))
 
 
 class Tabled(InSteps):
@@ -91,14 +97,10 @@ class Tabled(InSteps):
             raise ReliaError(f"{parts.expression.what} is not a finite number in some states", parts.expression.where)
         return np.broadcast_to(table, (len(levels), self.part.outcomes))
 
-    def _strides(self, count: int, width: int, cells: int = CACHED_CELLS) -> Iterator[slice]:
-        stride = max(1, cells // width)
-        return (slice(first, first + stride) for first in range(0, count, stride))
-
     @cached_property
     def _truth(self) -> Array:
         levels = np.arange(self.step_list.level_count)
-        return np.vstack([self._rows(levels[some]) != 0 for some in self._strides(len(levels), self.part.outcomes)])
+        return np.vstack([self._rows(levels[some]) != 0 for some in _strides(len(levels), self.part.outcomes)])
 
     def _weights(self, levels: Array, flows: bool) -> list[Array]:
         """Of the outcomes in its two rows, and then of the moves in its two flows."""
@@ -117,12 +119,12 @@ class Tabled(InSteps):
         chances = self.part.at(when)
         sources = [chances.outcomes] * 2 + [chances.flows] * (2 * when.flows)
         values = np.empty((len(sources), len(levels), points))
-        for some in self._strides(len(levels), self.part.outcomes, PRODUCT_CELLS if is_shared else CACHED_CELLS):
+        for some in _strides(len(levels), self.part.outcomes, PRODUCT_CELLS if is_shared else CACHED_CELLS):
             for row, (weights, source) in enumerate(zip(self._weights(levels[some], when.flows), sources)):
-                is_common = is_shared or source.shape[2] == 1
-                values[row, some] = (
-                    weights.astype(float) @ source[:, 0] if is_common else _weighted(weights, source, some, points)
-                )
+                if is_shared or source.shape[2] == 1:
+                    values[row, some] = weights.astype(float) @ source[:, 0]
+                else:
+                    values[row, some] = _weighted(weights, source, some, points)
         return values.reshape(len(sources), -1)
 
     @cached_property
@@ -133,7 +135,7 @@ class Tabled(InSteps):
     @property
     def width(self) -> int:
         """It takes the points in pieces by itself, where they may be interpolated."""
-        return 4 if self._is_smooth else super().width
+        return ROWS_AND_FLOWS if self._is_smooth else super().width
 
     def _interpolated(self, levels: Array, when: Instants) -> Array | None:
         """From the part's chances at a few times, if every row is a polynomial there to nearly its last digit."""
@@ -177,7 +179,7 @@ class Tabled(InSteps):
     def _settled_crossings(self) -> Array:
         outcomes = self.part.at(Instants(FOREVER)).outcomes[:, 0, 0]
         steps = np.arange(len(self.step_list.levels))
-        strides = self._strides(len(steps), len(outcomes))
+        strides = _strides(len(steps), len(outcomes))
         return np.sum([[(x @ outcomes).sum() for x in self._turning(steps[some])] for some in strides], axis=0)
 
 
