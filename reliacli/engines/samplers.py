@@ -23,7 +23,7 @@ from reliacli.markov.simulation.unit_walker import UnitWalker
 from reliacli.markov.simulation.walkers import ChainWalker, RuleWalker, Walker
 from reliacli.model import channels
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import ComponentSystem, SubModel, System
+from reliacli.model.definition import ComponentSystem, RuleSystem, SubModel, System
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.islands import islands
 from reliacli.model.lowering import as_rules
@@ -130,6 +130,10 @@ class UnitSampler(Simulating):
         return replace(system, components=components)
 
     def solve(self, quantities: Sequence[Quantity]) -> Sampler:
+        walker = self.walker()
+        return Sampler(walker, _all_labels(walker.space))
+
+    def walker(self) -> UnitWalker:
         self._check_size()
         system = self._with_channels_as_copies()
         scope = self.problem.scope
@@ -139,10 +143,10 @@ class UnitSampler(Simulating):
         walkers = {
             name: self._walker_of(part.model) for name, part in system.components.items() if part.model and counts[name]
         }
-        return self._sampler(system, space, walkers)
+        return self._walker(system, space, walkers)
 
-    def _sampler(self, system: ComponentSystem, space: Space, submodels: Mapping[str, Walker]) -> Sampler:
-        return Sampler(UnitWalker(system, space, submodels, self.problem.times), _all_labels(space))
+    def _walker(self, system: ComponentSystem, space: Space, submodels: Mapping[str, Walker]) -> UnitWalker:
+        return UnitWalker(system, space, submodels)
 
 
 def _all_labels(space: Space) -> dict[str, Array]:
@@ -155,31 +159,43 @@ def _all_labels(space: Space) -> dict[str, Array]:
         return {}
 
 
-def _rule_race(problem: Problem) -> RuleRace:
+def rules_of(problem: Problem) -> tuple[RuleSystem, list[str]]:
+    """And the clocks that every transition starts afresh."""
     if listed := problem.system.of_listed_states():
-        rules, unnamed = listed_as_rules(listed, problem.scope)
-        return RuleRace(Ruled(rules, problem.scope).space, problem.times, unnamed)
-    return RuleRace(generated_builder(problem.system, problem.scope).space, problem.times)
+        return listed_as_rules(listed, problem.scope)
+    return generated_builder(problem.system, problem.scope).rules, []
 
 
-def race_of(problem: Problem, one_start: bool = False) -> Race | None:
+def _rule_race(problem: Problem, quantities: Sequence[Quantity]) -> RuleRace:
+    if problem.dependence:
+        from reliacli.engines.timed_runs.timed_samplers import timed_race
+
+        return timed_race(problem, quantities)
+    rules, restarting = rules_of(problem)
+    return RuleRace(Ruled(rules, problem.scope).space, restarting)
+
+
+def _unit_walker(problem: Problem) -> UnitWalker:
+    if problem.dependence:
+        from reliacli.engines.timed_runs.timed_samplers import AgeingUnitSampler
+
+        return AgeingUnitSampler(problem).walker()
+    return UnitSampler(problem).walker()
+
+
+def race_of(problem: Problem, quantities: Sequence[Quantity], one_start: bool = False) -> Race | None:
     """For splitting. None if a run makes draws that the race does not lay open, and whose rare outcomes it may miss."""
     components = problem.system.of_components()
     race: Race
     try:
-        if problem.dependence:
-            from reliacli.engines.timed_runs.known_jumps import known_jumps
-
-            problem = replace(problem, times=np.append(problem.times, known_jumps(problem)))
         if components and components.has_clocks:
-            walker = UnitSampler(problem).solve([]).walker
-            assert isinstance(walker, UnitWalker)
+            walker = _unit_walker(problem)
             hits = [chance for shock in components.shocks for chance in shock.hits.values() if chance is not None]
             if walker.copies or any(problem.scope.number(chance) < COMMON for chance in hits):
                 return None
             race, space = UnitRace(walker), walker.space
         else:
-            race = rules = _rule_race(problem)
+            race = rules = _rule_race(problem, quantities)
             space = rules.space
     except Unsolvable:
         return None
@@ -194,7 +210,7 @@ class RaceSampler(Simulating):
         return None if self.problem.system.has_named_clocks else Unsolvable("")
 
     def solve(self, quantities: Sequence[Quantity]) -> Sampler:
-        race = _rule_race(self.problem)
+        race = _rule_race(self.problem, quantities)
         return Sampler(RaceWalker(race), _all_labels(race.space))
 
 

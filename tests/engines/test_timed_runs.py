@@ -72,6 +72,11 @@ def test_a_table_has_the_integral_of_a_weibull_hazard_and_its_inverse(start, sha
     assert table.inverse(ages**shape) == pytest.approx(start + ages, rel=1e-5, abs=0)
 
 
+def test_a_table_has_the_tails_of_a_short_peak():
+    table = IntegralTable(resolved(lambda t: np.exp(-((100 * (t - 5)) ** 2)), np.array([0, 4.99, 5.01, 10])))
+    assert table.whole == pytest.approx(np.sqrt(np.pi) / 100, rel=1e-6, abs=0)
+
+
 @pytest.mark.parametrize(
     ("text", "measure", "time", "complaint"),
     [

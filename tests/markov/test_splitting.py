@@ -30,6 +30,23 @@ components:
   b: {failure_rate: 1e-8, repair: {deterministic: {time: 1e-4}}}
 up: a and b
 """
+PULSE = "transitions: {a -> b: 1e-3, a -> c: 1e-9*exp(-(100*(t - 5))^2)}\ndown: [c]"
+STEEP = "transitions: {up -> dead: 6e-30*t^5}\ndown: [dead]"
+# The quick rule is enabled only at the last instant.
+AT_THE_END = """
+variables: {x: {min: 0, max: 2, initial: 0}}
+rules:
+- {when: x == 0, rate: 0.1, set: {x: 1}}
+- {when: x == 1 and t >= 10, rate: 1, set: {x: 2}}
+- {when: x == 1 and t > 0, rate: 1e-25, set: {x: 2}}
+down: x == 2
+"""
+# With no crew after 16, a unit is down at 24 if it has failed since 6.
+NIGHT_OFF = """
+phases: {day: 16, night: 8}
+crews: 2*day
+components: {unit: {count: 2, needed: 1, failure_rate: 1e-7, repair: {deterministic: {time: 10}}}}
+"""
 BROKEN = 100 / (1e6 + 100)
 DISKS_DOWN = sum(math.comb(20, k) * BROKEN**k * (1 - BROKEN) ** (20 - k) for k in range(4, 21))
 
@@ -48,6 +65,9 @@ def estimate(text, measure, time, plain=False, seed=1, confidence=0.999):
         (LONG_AND_BRIEF, "mean_unavailability", "5000", 1e-12 * (1 + 0.84 * 0.996), True),
         (WEARING, "unreliability", "10", (-math.expm1(-1e-6)) ** 3, True),
         (PAIR, "mttf", None, (1 + 3e-7) / 2e-14, True),
+        (STEEP, "unreliability", "1,10000", 1e-30, True),
+        (AT_THE_END, "unreliability", "10", 1e-24 / math.e, True),
+        (NIGHT_OFF, "unavailability", "24", 18e-7**2, True),
         (ROOT, "unreliability", "100", -math.expm1(-1), False),
         (JUMP, "unreliability", "80", -math.expm1(-1), False),
         (PHASED, "unreliability", "10", math.expm1(-0.5) ** 2, False),
@@ -64,6 +84,12 @@ def test_limits_hold_over_seeds_where_two_paths_lead_to_a_state_read_late():
     exact = sum((load / (1 + load)) ** count for load, count in [(5e-7, 2), (5e-6 * math.exp(2.5), 3)])
     limits = [estimate(TWO_PATHS, "unavailability", "50000", seed=seed, confidence=0.95) for seed in range(6)]
     assert sum(exact / 2 < lower < exact < upper < 2 * exact for lower, upper, _ in limits) >= 5
+
+
+def test_a_rare_pulse_beside_a_steady_rate_counts_with_its_tails():
+    lower, upper, _ = estimate(PULSE, "unreliability", "10")
+    exact = 1e-11 * math.sqrt(math.pi) * math.exp(-5e-3)
+    assert 0.9 * exact < lower < exact < upper < 1.1 * exact
 
 
 def test_plain_runs_give_only_an_upper_limit():

@@ -11,6 +11,7 @@ from reliacli.analysis.monte_carlo.tallies import Design, Tally
 from reliacli.arrays import Array, quiet
 from reliacli.engines.quantity import DOWN, FAILED, Frequency, Kind, Probability, Quantity
 from reliacli.engines.samplers import race_of
+from reliacli.errors import Unsolvable
 from reliacli.markov.simulation import histories
 from reliacli.markov.simulation.importance_function import FIRST_PILOT_RUNS, Importance, Pilot, Splitter
 from reliacli.markov.simulation.races import Race
@@ -74,11 +75,11 @@ def _samples(course: Course, sums: Array, terms: dict[Series, Array]) -> Array:
 def _block(
     design: Design, course: Course, importance: Importance, terms: list[dict[Series, Array]], runs: int, seed: list[int]
 ) -> list[Sums] | None:
-    race = race_of(design.question.problem)
+    race = race_of(design.question.problem, design.quantities)
     assert race is not None
     try:
         sums = split(race, course, Splitter(importance, runs), np.random.default_rng(seed), runs)
-    except Unmanageable:
+    except (Unmanageable, Unsolvable):
         return None
     return [Sums.of(_samples(course, sums, each)) for each in terms]
 
@@ -146,7 +147,7 @@ def _rare_columns(design: Design, tally: Tally, runs: int) -> dict[Quantity, Arr
 def sharpened(design: Design, tally: Tally, runs: int, seed: int) -> tuple[Tally, dict[Quantity, Array], list[str]]:
     """The tally with the sums of split runs in its rare columns, those columns, and any warnings."""
     rare = _rare_columns(design, tally, runs)
-    if not rare or (race := race_of(design.question.problem)) is None:
+    if not rare or (race := race_of(design.question.problem, design.quantities)) is None:
         return tally, {}, []
     series = list(dict.fromkeys(each for quantity in rare for each in _terms(design, quantity, design.grid())))
     averaged = [quantity for quantity in rare if quantity in tally.drift]
@@ -158,7 +159,7 @@ def sharpened(design: Design, tally: Tally, runs: int, seed: int) -> tuple[Tally
             terms.append({Series(tallies.label_of(quantity.subject) or CROSSINGS): np.diff(halves)})
         course = Course(ends, series, series == [Series(FIRST_FAILURES)], MOST_RUN_STEPS)
         found = _estimate(design, race, course, terms, len(rare), runs, seed)
-    except Unmanageable:
+    except (Unmanageable, Unsolvable):  # as when the finer tables of its rates are too large
         return tally, {}, []
     columns = {quantity: rare[quantity] & _is_sound(sums) for quantity, sums in zip(rare, found)}
     sums = tally.sums | {x: _mixed(columns[x], new, tally.sums[x]) for x, new in zip(rare, found)}
@@ -192,7 +193,9 @@ def mean_life(design: Design, runs: int, seed: int, confidence: float) -> tuple[
     walker = tallies.sampler_of(design.question, design.quantities).walker
     work = steps * (trial + histories.WALKER_STEP_COST)
     plain = histories.follow(walker, np.random.default_rng([seed, 4]), trial, np.empty(0), [], True, work)
-    if trial - plain.unfinished >= FEW_TRIAL_FAILURES or (race := race_of(problem, one_start=True)) is None:
+    if trial - plain.unfinished >= FEW_TRIAL_FAILURES:
+        return None
+    if (race := race_of(problem, design.quantities, one_start=True)) is None:
         return None
     course = Course(np.array([np.inf]), [Series("not failed"), Series(FIRST_FAILURES)], True, CYCLE_STEPS)
     terms = [{series: np.ones((1, 1))} for series in course.series]

@@ -3,33 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 from numpy.random import Generator
 
 from reliacli.arrays import Array
-from reliacli.engines.timed_runs.moving_values import Outlook, Timescape
+from reliacli.engines.timed_runs.moving_values import MovingOutlook, Timescape
+from reliacli.engines.timed_runs.timed_frame import TimedFrame
 from reliacli.markov.build.space import Frame, Space
-from reliacli.markov.simulation.time_pieces import TimedFrame
-from reliacli.markov.simulation.unit_walker import UnitWalker
+from reliacli.markov.simulation.unit_walker import Situation, UnitWalker
 from reliacli.markov.simulation.walkers import State, Walker
 from reliacli.model.definition import ComponentSystem, DistributionSpec, Shock
-from reliacli.model.expressions.scope import COUNT, PROBABILITY
-from reliacli.model.expressions.tree import Expression
+from reliacli.model.expressions.scope import PROBABILITY
 
 
 class AgeingWalker(UnitWalker):
     def __init__(
         self, system: ComponentSystem, space: Space, submodels: Mapping[str, Walker], timescape: Timescape
     ) -> None:
-        super().__init__(system, space, submodels, np.empty(0))
+        super().__init__(system, space, submodels)
         self.timescape = timescape
         chances = (chance for shock in system.shocks for chance in shock.hits.values() if chance is not None)
         self.hits_move = any(timescape.moves(chance.tree) for chance in chances)
 
-    def _whole(self, count: Expression) -> int:
-        """Each step reads it anew."""
-        return 0
+    def _outlook(self, working: dict[str, Array], now: Array) -> MovingOutlook:
+        return MovingOutlook(self.timescape, working, now)
 
     def _frame_of_shocks(self, frame: Frame, until: Array) -> Frame:
         if not self.hits_move:
@@ -44,27 +43,18 @@ class AgeingWalker(UnitWalker):
                 self.space.scope.at(frame.times[struck, None]).numbers(chance, PROBABILITY)
         return super().hit(shock, frame, rows, broken, struck, random)
 
-    def _race(self, state: State, now: Array, random: Generator) -> tuple[Frame, dict[str, Array], Array, Array, Array]:
-        system = self.system
-        outlook = Outlook(self.timescape, self._working(state), now)
-        labels = outlook.conditions(system.conditions)
-        running = ~labels["down"] if system.suspend_when_down else np.ones(len(now), bool)
-        self.crews = {pool.name: outlook.level(pool.crews, COUNT) for pool in system.crew_pools()}
-        self.active = {part.name: outlook.level(part.active, COUNT) for part, _ in self.parts if part.active}
-        due = np.full((self.units + len(system.shocks), len(now)), np.inf)
+    def _waits(self, state: State, seen: Situation, random: Generator) -> tuple[Array, Array]:
+        outlook = cast(MovingOutlook, seen.outlook)
+        due = np.full((self.units + len(self.system.shocks), len(outlook.now)), np.inf)
         clock_runs = np.zeros_like(state["broken"])
-        for units, role, timing in self.roles(state, running):
+        for units, role, timing in self.roles(state, seen):
             if isinstance(timing, DistributionSpec):
                 clock_runs[units] |= role
             else:
                 np.copyto(due[units], outlook.due(timing, role.sum(0), random), where=_one_of(role, random))
-        for index, shock in enumerate(system.shocks, self.units):
-            due[index] = outlook.due(shock.rate, running, random)
-        return outlook.frame, labels, due - now, clock_runs, outlook.pause
-
-    def step(self, state: State, now: Array, random: Generator) -> tuple[dict[str, Array], Array]:
-        labels, until = super().step(state, now, random)
-        return Outlook.close(labels, until), until
+        for index, shock in enumerate(self.system.shocks, self.units):
+            due[index] = outlook.due(shock.rate, seen.running, random)
+        return due - outlook.now, clock_runs
 
 
 def _one_of(units: Array, random: Generator) -> Array:

@@ -13,19 +13,31 @@ from reliacli.errors import Unsolvable
 
 CELL_POINTS = 8  # Gauss-Legendre points in a cell
 CELL_TOLERANCE = 1e-6  # of the last two Legendre coefficients, beside the mean size in the cell
-NEGLIGIBLE_ERROR = 1e-13  # error of a cell, as a share of the whole integral or of 1, whichever is less
 NARROWEST = 1e-9  # of a cell, as a share of its start; within less, the rounding of the time shows
-NARROWEST_AT_ZERO = 1e-150
+NARROWEST_AT_ZERO = 1e-150  # a hazard that is infinite at 0 is still in range there
 SAME_RATE = 1e-3  # a power of the time below this is no singularity
 MOST_POLYNOMIALS = 2_000_000  # 200 MB
 ROOT_STEPS = 60  # halvings that exhaust a double; Newton's method needs a few
 ROOT_TOLERANCE = 1e-12  # share of a cell
+CLEARANCE = 1e-11  # share of the time: so far within a cell a value is clear of a jump at its end
 
 _points, _weights = legendre.leggauss(CELL_POINTS)
 SHARES = (_points + 1) / 2
 WEIGHTS = _weights / 2
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(_points, CELL_POINTS - 1)).T
+TO_ENDS = TO_LEGENDRE @ legendre.legvander([-1, 1], CELL_POINTS - 1).T
 TO_INTEGRAL = np.linalg.inv(polynomial.polyvander(SHARES, CELL_POINTS - 1)).T / np.arange(1, CELL_POINTS + 1)
+
+
+class Fineness(NamedTuple):
+    negligible: float  # error of a cell, as a share of the whole integral or of 1, whichever is less
+    most_contrast: float  # of the values in any other cell
+    opening: float  # share of the latest time, before which an error is negligible as it is in plain runs
+
+
+ORDINARY = Fineness(1e-13, np.inf, 0.0)  # no plain run meets what is rarer
+# For splitting, where the rate at each time must have its digits, and one draw must serve for a whole cell.
+POINTWISE = Fineness(1e-40, 10.0, 1e-15)
 
 
 class Cells(NamedTuple):
@@ -42,6 +54,11 @@ class Cells(NamedTuple):
         return cls(starts[order], ends[order], terms[order])
 
 
+def integral_in_cell(terms: Array, shares: Array) -> Array:
+    """For terms (powers, cells), and a share of each cell."""
+    return shares * polynomial.polyval(shares, terms, tensor=False)
+
+
 def _singular_masses(function: Callable[[Array], Array], starts: Array, widths: Array, masses: Array) -> Array:
     """Of cells too narrow to halve. Where the function falls as a power of the time since their start, by that law."""
     halfway, at_end = function(starts[:, None] + widths[:, None] * np.array([0.5, 1])).T
@@ -50,7 +67,15 @@ def _singular_masses(function: Callable[[Array], Array], starts: Array, widths: 
         return np.where((power < -SAME_RATE) & (power > -1), at_end * widths / (1 + power), masses)
 
 
-def resolved(function: Callable[[Array], Array], edges: Array) -> Cells:
+def _errors(function: Callable[[Array], Array], starts: Array, ends: Array, values: Array) -> Array:
+    """Of the polynomials through the values. The ends are looked at too, where the tail of a short peak may hide."""
+    insets = np.minimum(CLEARANCE * ends, SHARES[0] * (ends - starts))
+    misses = np.abs(function(np.column_stack([starts + insets, ends - insets])) - values @ TO_ENDS)
+    misses[starts == 0, 0] = 0  # a hazard may be infinite there, and a peak has a switch after it
+    return np.maximum(np.abs(values @ TO_LEGENDRE[:, -2:]).sum(1), misses.max(1) / CELL_POINTS) * (ends - starts)
+
+
+def resolved(function: Callable[[Array], Array], edges: Array, fineness: Fineness = ORDINARY) -> Cells:
     """For a function that is smooth between the rising edges. It may be infinite at any of them."""
     starts, ends = edges[:-1], edges[1:]
     found = []
@@ -60,8 +85,11 @@ def resolved(function: Callable[[Array], Array], edges: Array) -> Cells:
         widths = ends - starts
         values = function(starts[:, None] + widths[:, None] * SHARES)
         sizes = np.abs(values) @ WEIGHTS * widths
-        errors = np.abs(values @ TO_LEGENDRE[:, -2:]).sum(1) * widths
-        is_smooth = errors <= np.maximum(CELL_TOLERANCE * sizes, NEGLIGIBLE_ERROR * min(settled + sizes.sum(), 1))
+        errors = _errors(function, starts, ends, values)
+        share = np.where(ends <= fineness.opening * edges[-1], ORDINARY.negligible, fineness.negligible)
+        negligible = share * min(settled + sizes.sum(), 1)
+        is_even = np.abs(values).max(1) / fineness.most_contrast <= np.abs(values).min(1)
+        is_smooth = (errors <= np.maximum(CELL_TOLERANCE * sizes, negligible)) & (is_even | (sizes <= negligible))
         is_narrow = widths <= np.maximum(NARROWEST * starts, NARROWEST_AT_ZERO)
         is_singular = ~is_smooth & is_narrow & (edges[edges.searchsorted(starts)] == starts)
         terms = values @ TO_INTEGRAL * widths[:, None]
@@ -93,20 +121,20 @@ class IntegralTable:
     def at(self, times: Array) -> Array:
         cell = np.maximum(self.cells.starts.searchsorted(times, "right") - 1, 0)
         shares = np.clip((times - self.cells.starts[cell]) / self._widths[cell], 0, 1)
-        return self._before[cell] + shares * polynomial.polyval(shares, self.cells.terms[cell].T, tensor=False)
+        return self._before[cell] + integral_in_cell(self.cells.terms[cell].T, shares)
 
     def inverse(self, amounts: Array) -> Array:
         """When the integral of a function that is never negative passes the amounts; inf if it does not."""
         times = np.full(len(amounts), np.inf)
         rows = np.flatnonzero(amounts < self.whole)
         cell = self._before.searchsorted(amounts[rows], "right") - 1
-        shares = _roots(self.cells.terms[cell].T, amounts[rows] - self._before[cell])
+        shares = roots(self.cells.terms[cell].T, amounts[rows] - self._before[cell])
         times[rows] = self.cells.starts[cell] + shares * self._widths[cell]
         return times
 
 
-def _roots(terms: Array, amounts: Array) -> Array:
-    """Newton's method, which gives way to a halving wherever it would leave the bracket."""
+def roots(terms: Array, amounts: Array) -> Array:
+    """The shares at which cells have these integrals, by Newton's method; by a halving where it leaves the bracket."""
     shares = np.clip(amounts / terms.sum(0), 0, 1)
     slopes = terms * np.arange(1, len(terms) + 1)[:, None]
     low = np.zeros(len(shares))
@@ -116,7 +144,7 @@ def _roots(terms: Array, amounts: Array) -> Array:
         if not len(rows):
             break
         x = shares[rows]
-        miss = x * polynomial.polyval(x, terms[:, rows], tensor=False) - amounts[rows]
+        miss = integral_in_cell(terms[:, rows], x) - amounts[rows]
         low[rows] = np.where(miss <= 0, x, low[rows])
         high[rows] = np.where(miss >= 0, x, high[rows])
         with np.errstate(all="ignore"):

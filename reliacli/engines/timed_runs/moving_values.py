@@ -7,7 +7,7 @@ the expression is one function of the time.
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -17,14 +17,16 @@ from numpy.random import Generator
 
 from reliacli.arrays import Array
 from reliacli.engines.protocol import Problem
-from reliacli.engines.timed_runs.time_functions import Eras, Flow, Level, StepEnds, TimeFunction
+from reliacli.engines.timed_runs.moving_rates import MovingRates
+from reliacli.engines.timed_runs.time_functions import Eras, FineFlow, Flow, Level, StepEnds, TimeFunction
 from reliacli.markov.build.space import Frame
 from reliacli.markov.simulation.histories import COURSE_OF
+from reliacli.markov.simulation.outlook import Outlook, RatedMove, Risks
 from reliacli.markov.simulation.walkers import holding_times
 from reliacli.model import timeline
 from reliacli.model.definition import Conditions, RuleSystem
 from reliacli.model.expressions.arithmetic import approximate
-from reliacli.model.expressions.scope import RATE, REAL, Domain
+from reliacli.model.expressions.scope import COUNT, RATE, REAL, Domain
 from reliacli.model.expressions.tree import Expression, Node, call, name, names_behind, number, reads_time
 from reliacli.model.varying.timed_terms import Formula, TimedTerms
 
@@ -32,6 +34,7 @@ FIRST_ERA = 1.03125  # times the latest time asked: it holds the window of a rat
 UNORDERED = ("+", "*", "and", "or", "min", "max")  # operators whose operands may be regrouped
 
 Function = TypeVar("Function", bound=TimeFunction)
+AnyFlow = TypeVar("AnyFlow", bound=Flow)
 
 
 class Timescape:
@@ -46,7 +49,7 @@ class Timescape:
         self._moving_names = ChainMap(self.moving_blocks, dict(self.scope.timed))
         for label, block in system.blocks.items():
             (self.moving_blocks if self.moves(block.tree) else self.still_blocks)[label] = block
-        self._made: dict[tuple[Any, ...], Kinds[Any]] = {}
+        self._made: dict[tuple[Any, ...], Kinds[Any] | None] = {}  # by the id of an expression of the system
 
     def moves(self, tree: Node) -> bool:
         return reads_time(tree, self._moving_names)
@@ -58,9 +61,9 @@ class Timescape:
     def kinds(self, expression: Expression, function: type[Function], domain: Domain) -> Kinds[Function] | None:
         """None for an expression that does not move."""
         key = id(expression), function
-        if key not in self._made and self.moves(expression.tree):
-            self._made[key] = Kinds(self, expression, function, domain)
-        return self._made.get(key)
+        if key not in self._made:
+            self._made[key] = Kinds(self, expression, function, domain) if self.moves(expression.tree) else None
+        return self._made[key]
 
 
 class Kinds(Generic[Function]):
@@ -74,7 +77,7 @@ class Kinds(Generic[Function]):
         self._functions: dict[tuple[float, ...], Function] = {}
         tree = expression.tree
         self._factor: Node | None = None
-        if function is Flow and tree.op == "*":
+        if issubclass(function, Flow) and tree.op == "*":
             of_state = [x for x in tree.args if not timescape.moves(x) and timescape.reads_state(x)]
             if of_state:
                 self._factor = call("*", number(1), *of_state)
@@ -133,20 +136,16 @@ class Kinds(Generic[Function]):
         return factors
 
 
-class Outlook:
-    """What runs see from their states and times. `pause` is how far all that has been read so far holds."""
+class MovingOutlook(Outlook):
+    """What runs see from their states and times."""
 
     def __init__(self, timescape: Timescape, values: dict[str, Array], now: Array) -> None:
-        self.frame = Frame(timescape.scope, values, timescape.still_blocks)
+        super().__init__(Frame(timescape.scope, values, timescape.still_blocks))
         self.now = now
-        self.pause = np.full(len(now), np.inf)
         self._timescape = timescape
         self._all = np.arange(len(now))
 
-    def level(self, expression: Expression, domain: Domain) -> Array:
-        kinds = self._timescape.kinds(expression, Level, domain)
-        if kinds is None:
-            return self.frame.amounts(expression, domain)[0]
+    def _levels(self, kinds: Kinds[Level]) -> Array:
         values = np.empty(len(self.now))
         for level, rows in kinds.groups(self.frame, self._all):
             values[rows], until = level.from_now(self.now[rows])
@@ -154,11 +153,14 @@ class Outlook:
         return values
 
     def truth(self, expression: Expression) -> Array:
-        if self._timescape.kinds(expression, Level, REAL) is None:
-            return self.frame.truth(expression)
-        return self.level(expression, REAL) != 0
+        kinds = self._timescape.kinds(expression, Level, REAL)
+        return self._levels(kinds) != 0 if kinds else super().truth(expression)
 
-    def _flows(self, kinds: Kinds[Flow], rows: Array) -> list[tuple[Flow, Array]]:
+    def count(self, expression: Expression) -> Array | int:
+        kinds = self._timescape.kinds(expression, Level, COUNT)
+        return self._levels(kinds) if kinds else super().count(expression)
+
+    def _flows(self, kinds: Kinds[AnyFlow], rows: Array) -> list[tuple[AnyFlow, Array]]:
         flows = list(kinds.groups(self.frame, rows))
         for flow, members in flows:
             self.pause[members] = np.minimum(self.pause[members], flow.limit(self.now[members]))
@@ -180,8 +182,23 @@ class Outlook:
             due[members] = flow.spent(self.now[members], holding_times(factors[members], False, random))
         return due
 
-    def conditions(self, conditions: Conditions) -> dict[str, Any]:
-        """The labels. That of a reward which moves is complete only after `close`."""
+    def rates(self, moves: Sequence[RatedMove]) -> Risks:
+        """Up to the end of the present cell of each. So a short window gets a step, and a forced move, of its own."""
+        rates = MovingRates(len(moves), self.now)
+        for move, (rate, copies) in enumerate(moves):
+            kinds = self._timescape.kinds(rate, FineFlow, RATE)
+            if kinds is None:
+                rates.fixed[move] = copies * self.fixed_rate(rate, copies)
+                continue
+            factors = kinds.factors(self.frame, np.flatnonzero(copies)) * copies
+            for flow, rows in self._flows(kinds, np.flatnonzero(factors)):
+                cells, until = flow.cells_at(self.now[rows])
+                rates.add(move, rows, factors[rows], cells)
+                self.pause[rows] = np.minimum(self.pause[rows], until)
+        return rates
+
+    def labels(self, conditions: Conditions) -> dict[str, Any]:
+        """That of a reward which moves is complete only when it is `closed`."""
         down = self.truth(conditions.down)
         failed = down if conditions.failed is conditions.down else self.truth(conditions.failed)
         labels: dict[str, Any] = {"down": down, "failed": failed}
@@ -194,8 +211,7 @@ class Outlook:
                 labels[f"reward:{label}"] = self.frame.amounts(reward)[0]
         return labels
 
-    @staticmethod
-    def close(labels: dict[str, Any], until: Array) -> dict[str, Any]:
+    def closed(self, labels: dict[str, Any], until: Array) -> dict[str, Any]:
         """Add the mean over the sojourn of each reward that moves."""
         courses = {key: course for key, course in labels.items() if key.startswith(COURSE_OF)}
         return labels | {key.removeprefix(COURSE_OF): course.mean(until) for key, course in courses.items()}

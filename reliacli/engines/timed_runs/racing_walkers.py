@@ -1,4 +1,4 @@
-"""One step of many simulated runs of rules that read the time, or that have named clocks."""
+"""One step of many simulated runs of rules that read the time."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ import numpy as np
 from numpy.random import Generator
 
 from reliacli.arrays import Array
-from reliacli.engines.timed_runs.moving_values import Outlook, Timescape
+from reliacli.engines.timed_runs.moving_values import MovingOutlook, Timescape
+from reliacli.engines.timed_runs.timed_frame import TimedFrame
 from reliacli.errors import ReliaError
 from reliacli.markov.build.space import Frame, Space
-from reliacli.markov.simulation.time_pieces import TimedFrame
+from reliacli.markov.simulation.outlook import Outlook
 from reliacli.markov.simulation.walkers import SIMULTANEOUS, Calendar, State, starting_values
 from reliacli.model.definition import ONE_MOVE_REMEDY, Rule
-from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY
+from reliacli.model.expressions.scope import PROBABILITY
 from reliacli.model.timing import distribution
 
 CLOCKS = ":clocks"  # in a run's state: when each clock will fire; inf while it is idle
@@ -24,10 +25,8 @@ class _RuleRuns:
     def __init__(self, space: Space, timescape: Timescape) -> None:
         self.space = space
         self.timescape = timescape
-        system, scope = space.system, space.scope
-        firsts = [scope.number(event.first, NON_NEGATIVE) for event in system.events]
-        periods = [scope.number(event.every, POSITIVE) for event in system.events]
-        self.calendar = Calendar(firsts, periods)
+        system = space.system
+        self.calendar = Calendar.of_rules(space)
         self.width = len(system.variables) + len(system.blocks) + 2 * len(system.rules)
 
     def start(self, random: Generator, runs: int) -> State:
@@ -67,7 +66,7 @@ class TickWalker(_RuleRuns):
     def step(self, state: State, now: Array, random: Generator) -> tuple[dict[str, Array], Array]:
         system = self.space.system
         frame = self._instant(state, np.arange(len(now)), now)
-        labels = {key: label.ravel() for key, label in frame.labels(system.conditions).items()}
+        labels = Outlook(frame).labels(system.conditions)
         until, has_event = self._meet_events(state, np.floor(now) + 1, random)
         self._by_chance(system.rules, state, np.flatnonzero(~has_event), until, random)
         return labels, until
@@ -128,8 +127,8 @@ class RacingWalker(_RuleRuns):
 
     def step(self, state: State, now: Array, random: Generator) -> tuple[dict[str, Array], Array]:
         system = self.space.system
-        outlook = Outlook(self.timescape, {name: state[name].copy() for name in system.variables}, now)
-        labels = outlook.conditions(system.conditions)
+        outlook = MovingOutlook(self.timescape, {name: state[name].copy() for name in system.variables}, now)
+        labels = outlook.labels(system.conditions)
         enabled = [outlook.truth(rule.when) for rule in system.rules]
         self._check_one_move_each(enabled, outlook.frame)
         self._wind_clocks(state[CLOCKS], enabled, now, random)
@@ -147,4 +146,4 @@ class RacingWalker(_RuleRuns):
         first[has_event | np.isinf(until)] = len(system.rules)
         for index in np.flatnonzero(np.bincount(first)[: len(system.rules)]).tolist():
             self._fire(index, state, outlook.frame, np.flatnonzero(first == index), until)
-        return outlook.close(labels, until), until
+        return outlook.closed(labels, until), until

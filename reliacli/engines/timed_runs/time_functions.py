@@ -14,17 +14,17 @@ from functools import cached_property
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.timed_runs.integral_tables import Cells, IntegralTable, resolved
-from reliacli.errors import Unsolvable
+from reliacli.engines.timed_runs.integral_tables import ORDINARY, POINTWISE, Cells, IntegralTable, resolved
+from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.scope import LARGEST_VALUE, Domain, refuse
-from reliacli.model.varying.switches import MOST_SWITCHES, SAME_INSTANT, guards, switches
+from reliacli.model.varying.switches import MOST_SWITCHES, SAME_INSTANT, guards, switches, too_many_switches
 from reliacli.model.varying.timed_terms import Formula, Moment
 
 AFTER = 1 + 4e-14  # a change just after a time: later than what a run records as being at that time
 BEFORE = 1 - 2e-14  # a change at a time: it precedes an event then, whatever their rounding
 REACHED = 1 + 5e-15  # a run that was sent to a time is there, but for rounding
-FIRST_INSTANT = 1e-300  # just after 0
+FIRST_INSTANT = NEAR_UNDERFLOW  # just after 0
 END_OF_ERAS = 1e50  # a run that has come so far stays as it is
 TIMES_IN_BATCH = 4096  # one that cancels sends all of its batch to decimals
 
@@ -68,14 +68,9 @@ class StepEnds:
 
     def between(self, start: float, end: float) -> list[Decimal]:
         if self._count(Fraction(end - start)) > MOST_SWITCHES:
-            raise _too_many_changes(end)
+            raise too_many_switches(None, end)
         inner = self._within(Fraction(start), Fraction(end))
         return [Decimal(start), *(EXACT.divide(x.numerator, x.denominator) for x in inner), Decimal(end)]
-
-
-def _too_many_changes(end: float) -> Unsolvable:
-    message = f"the model changes over {MOST_SWITCHES:,} times before t = {end:.6g}"
-    return Unsolvable(message, remedy="Ask for measures at an earlier --t, or write what repeats as phases.")
 
 
 class TimeFunction:
@@ -103,11 +98,7 @@ class TimeFunction:
     def _edges(self, end: float) -> Array:
         if self._eras is None:
             return self._steps.of_period
-        try:
-            exact = switches(guards([self._formula]), self._steps.between(self._covered, end))
-        except Unsolvable:
-            raise _too_many_changes(end) from None
-        edges = np.array(exact, float)
+        edges = np.array(switches(guards([self._formula]), self._steps.between(self._covered, end)), float)
         return edges[np.append(True, np.diff(edges) > SAME_INSTANT * edges[1:])]
 
     def _is_good(self, values: Array) -> Array:
@@ -180,6 +171,7 @@ class Level(TimeFunction):
 class Flow(TimeFunction):
     """A rate or a reward."""
 
+    _fineness = ORDINARY
     _table: IntegralTable | None = None
 
     def _finite(self, times: Array) -> Array:
@@ -194,7 +186,7 @@ class Flow(TimeFunction):
         if self._formula.term.moves_in_steps:
             cells = Cells(edges[:-1], edges[1:], (values * np.diff(edges))[:, None])
         else:
-            cells = resolved(self._finite, edges)
+            cells = resolved(self._finite, edges, self._fineness)
         self._table = IntegralTable(Cells.joined([self._table.cells, cells]) if self._table else cells)
 
     def integral(self, start: Array, end: Array) -> Array:
@@ -215,3 +207,22 @@ class Flow(TimeFunction):
         rounds, within = np.divmod(now, self._period)
         further, rest = np.divmod(self._table.at(within) + amounts, self._table.whole)
         return np.maximum((rounds + further) * self._period + self._table.inverse(rest), now)
+
+
+class FineFlow(Flow):
+    """A rate in splitting, which takes it a cell at a time: a small integral is then no difference of large ones."""
+
+    _fineness = POINTWISE
+
+    def cells_at(self, now: Array) -> tuple[Cells, Array]:
+        """The cell of each time within the `limit`, and when a run leaves it: just after its end, as for a `Level`."""
+        assert self._table
+        starts, ends, terms = self._table.cells
+        within = now * (REACHED / AFTER)
+        origins = np.zeros(len(now))
+        if not self._eras:
+            rounds, within = np.divmod(within, self._period)
+            origins = rounds * self._period
+        cell = np.minimum(ends.searchsorted(within, "right"), len(ends) - 1)
+        cells = Cells(origins + starts[cell], origins + ends[cell], terms[cell])
+        return cells, cells.ends * AFTER

@@ -6,13 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from reliacli.engines.joint_space import JointSpace
+from reliacli.engines.protocol import Problem
 from reliacli.engines.quantity import Frequency, Probability, Quantity, RewardRate
-from reliacli.engines.samplers import MERGED_UNITS, Sampler, Simulating, UnitSampler, all_units
+from reliacli.engines.samplers import MERGED_UNITS, Sampler, Simulating, UnitSampler, all_units, rules_of
 from reliacli.engines.timed_runs.ageing_walker import AgeingWalker
 from reliacli.engines.timed_runs.moving_values import Timescape
 from reliacli.engines.timed_runs.racing_walkers import RacingWalker, TickWalker
+from reliacli.engines.timed_runs.timed_race import TimedRace
 from reliacli.errors import Unsolvable
 from reliacli.markov.build.space import Space
+from reliacli.markov.simulation.unit_walker import UnitWalker
 from reliacli.markov.simulation.walkers import Walker
 from reliacli.model import lowering
 from reliacli.model.definition import ComponentSystem, RuleSystem
@@ -31,8 +34,11 @@ class AgeingUnitSampler(UnitSampler):
             return None
         return Unsolvable("")
 
-    def _sampler(self, system: ComponentSystem, space: Space, submodels: Mapping[str, Walker]) -> Sampler:
-        return Sampler(AgeingWalker(system, space, submodels, Timescape(self.problem, space.system)), {})
+    def _walker(self, system: ComponentSystem, space: Space, submodels: Mapping[str, Walker]) -> UnitWalker:
+        return AgeingWalker(system, space, submodels, Timescape(self.problem, space.system))
+
+    def solve(self, quantities: Sequence[Quantity]) -> Sampler:
+        return Sampler(self.walker(), {})
 
 
 def _with_only_asked(rules: RuleSystem, quantities: Sequence[Quantity]) -> RuleSystem:
@@ -45,24 +51,28 @@ def _with_only_asked(rules: RuleSystem, quantities: Sequence[Quantity]) -> RuleS
     return replace(rules, conditions=replace(rules.conditions, groups=groups, rewards=rewards))
 
 
+def _walked_rules(problem: Problem) -> tuple[RuleSystem, list[str]]:
+    """As `rules_of`, but no chain of a sub-model is built to count its copies by."""
+    if states := problem.system.of_listed_states():
+        return listed_as_rules(states, problem.scope)
+    return lowering.generated_rules(problem.system, problem.scope, lowering.as_written), []
+
+
 class RacingSampler(Simulating):
     def objection(self, quantities: Sequence[Quantity]) -> Unsolvable | None:
         return None
 
     def solve(self, quantities: Sequence[Quantity]) -> Sampler:
-        problem = self.problem
-        system, scope = problem.system, problem.scope
-        rules: RuleSystem
-        restarting: list[str] = []
-        if states := system.of_listed_states():
-            rules, restarting = listed_as_rules(states, scope)
-        elif system.of_components():
-            rules = lowering.markov_rules(system, scope, "this system")
-        else:
-            assert isinstance(system, RuleSystem)
-            rules = system
+        rules, restarting = _walked_rules(self.problem)
         rules = _with_only_asked(rules, quantities)
-        space = JointSpace(rules, scope)
-        timescape = Timescape(problem, rules)
-        walker = TickWalker(space, timescape) if system.discrete else RacingWalker(space, timescape, restarting)
-        return Sampler(walker, {})
+        space = JointSpace(rules, self.problem.scope)
+        timescape = Timescape(self.problem, rules)
+        if self.problem.system.discrete:
+            return Sampler(TickWalker(space, timescape), {})
+        return Sampler(RacingWalker(space, timescape, restarting), {})
+
+
+def timed_race(problem: Problem, quantities: Sequence[Quantity]) -> TimedRace:
+    rules, restarting = rules_of(problem)
+    rules = _with_only_asked(rules, quantities)
+    return TimedRace(JointSpace(rules, problem.scope), Timescape(problem, rules), restarting)

@@ -212,7 +212,7 @@ class Course:
         for first, every, events in series:
             counts = range(max(0, (begin - first) // every + 1) if self._is_open else 0, (end - first) // every + 1)
             if len(instants) + counts.stop - counts.start > MOST_SWITCHES:
-                raise too_many_switches(None, until)
+                raise too_many_switches(None, until, "Ask for measures at an earlier --t, or use `relia simulate`.")
             for count in counts:
                 instants[first + count * every] += events
         return {_decimal(time): events for time, events in instants.items()}

@@ -7,12 +7,14 @@ chances sum to 1 on average and none is ever divided by a small probability.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from reliacli.arrays import Array, quiet
+from reliacli.markov.simulation.outlook import FixedRates, Risks
 from reliacli.markov.simulation.races import NO_MOVE, Clocks, Field, Winners, pick, residual
 from reliacli.stats.distributions import Deterministic
 
@@ -52,32 +54,27 @@ class _Running:
         return self.spread(np.nan_to_num(hazards).clip(LEAST_HAZARD, MOST_HAZARD))
 
 
-def _of_rate(rate: Array, span: Array) -> Array:
-    return np.where(rate > 0, rate * span, 0.0)
+def _exposure(risks: Sequence[Risks], span: Array) -> Array:
+    return sum((each.exposure(span).sum(0) for each in risks), np.zeros(len(span)))
 
 
-def _exposure(rate: Array, clocks: list[_Running], span: Array) -> Array:
-    return sum((each.exposure(span).sum(0) for each in clocks), _of_rate(rate, span))
-
-
-def _waits_given_one(rate: Array, clocks: list[_Running], span: Array, random: Generator) -> list[Array]:
-    """Of the rate and of each clock, given that at least one is within `span`.
+def _waits_given_one(risks: Sequence[Risks], span: Array, random: Generator) -> list[Array]:
+    """Of each risk, given that at least one is within `span`.
 
     Their exposures are laid end to end. One truncated exponential finds the first that fires, and when; those after
     it are free.
     """
-    exposures = np.vstack([_of_rate(rate, span), *(each.exposure(span) for each in clocks)])
-    ends = exposures.cumsum(0)
-    starts = np.vstack([np.zeros_like(rate), ends[:-1]])
-    drawn = -np.log1p(random.random(len(rate)) * np.expm1(-ends[-1]))
+    ends = np.vstack([each.exposure(span) for each in risks]).cumsum(0)
+    starts = np.vstack([np.zeros(len(span)), ends[:-1]])
+    drawn = -np.log1p(random.random(len(span)) * np.expm1(-ends[-1]))
     needed = np.where(ends > drawn, drawn - starts, np.inf)
     needed = np.where(starts > drawn, random.standard_exponential(ends.shape), needed)
-    own, *others = np.split(needed, np.cumsum([1, *(each.shape[0] for each in clocks)])[:-1])
-    return [np.where(rate > 0, own / rate, np.inf), *(each.waits(rows) for each, rows in zip(clocks, others))]
+    by_risk = np.split(needed, np.cumsum([each.shape[0] for each in risks])[:-1])
+    return [each.waits(rows) for each, rows in zip(risks, by_risk)]
 
 
 def _soonest(waits: list[Array], span: Array) -> Array:
-    return np.minimum(np.vstack(waits).min(0), span)
+    return np.minimum(np.vstack(waits).min(0, initial=np.inf), span)
 
 
 class Branches(NamedTuple):
@@ -93,7 +90,7 @@ class Branches(NamedTuple):
     @quiet
     def mean_wait(self) -> Array:
         shares = np.array([self.chances[self.timing == row].sum(0) for row in range(len(self.waits))])
-        return _of_rate(shares, self.waits).sum(0)
+        return np.where(shares > 0, shares * self.waits, 0.0).sum(0)
 
     def winners(self, branch: Array, parent: Array, random: Generator) -> Winners:
         clock = np.zeros(len(parent), int)
@@ -114,8 +111,8 @@ def _firsts(waits: list[Array], happens: Array) -> list[Array]:
     return np.split(is_first, np.cumsum([len(each) for each in waits])[:-1])
 
 
-def _typical_stay(clocks: list[Clocks], rate: Array, span: Array) -> Array:
-    stay = np.minimum(span, 1 / rate)
+def _typical_stay(clocks: list[Clocks], rates: Risks, span: Array) -> Array:
+    stay = _soonest([rates.waits(np.ones(rates.shape))], span)
     for clock, _, running in clocks:
         stay = np.where(running.any(0), np.minimum(stay, clock.inverse_survival(MEDIAN)), stay)
     return stay
@@ -152,29 +149,30 @@ def branch(field: Field, now: Array, limit: Array, random: Generator) -> Branche
     by_deadline = ~by_fixed & (field.deadline <= limit) & np.isfinite(end)
     span = np.where(by_fixed, to_fixed, np.maximum(end - now, 0))
 
-    rate = field.rates.sum(0)
-    no_rate = np.zeros_like(rate)
-    stay = _typical_stay(list(general.values()), rate, span)
+    stay = _typical_stay(list(general.values()), field.rates, span)
     slow, quick = _slow_and_quick(list(general.values()), stay)
-    quick_exposure = _exposure(no_rate, quick, span)
-    quick_waits = _waits_given_one(no_rate, quick, span, random)[1:] if quick else []
+    forcible = [field.rates, *slow]
+    no_rate = FixedRates(np.zeros((1, len(now))))  # its row of draws keeps the results of a seed
+    quick_exposure = _exposure(quick, span)
+    quick_waits = _waits_given_one([no_rate, *quick], span, random)[1:] if quick else []
     to_quick = _soonest(quick_waits, span) if quick else span
     some_quick = -np.expm1(-quick_exposure)
     no_quick = np.exp(-quick_exposure)
 
-    before_quick = _exposure(rate, slow, to_quick)
-    before_end = _exposure(rate, slow, span)
+    before_quick = _exposure(forcible, to_quick)
+    before_end = _exposure(forcible, span)
     forced_early = some_quick * -np.expm1(-before_quick)
     forced = forced_early + no_quick * -np.expm1(-before_end)
     window = np.where(random.random(len(now)) * forced < forced_early, to_quick, span)
     if quick:
-        is_unlikely = (some_quick > 0) & (_exposure(rate, slow, stay) < UNLIKELY)
+        is_unlikely = (some_quick > 0) & (_exposure(forcible, stay) < UNLIKELY)
         stretched, ratio = _stretched(quick, span, random)
         window = np.where(is_unlikely, stretched, window)
-        forced = np.where(is_unlikely, ratio * -np.expm1(-_exposure(rate, slow, stretched)), forced)
-    to_forced = _soonest(_waits_given_one(rate, slow, window, random), window)
+        forced = np.where(is_unlikely, ratio * -np.expm1(-_exposure(forcible, stretched)), forced)
+    to_forced = _soonest(_waits_given_one(forcible, window, random), window)
     slow_hazards = [each.hazards(to_forced) for each in slow]
-    hazards = np.vstack([field.rates, *(each.sum(0) for each in slow_hazards)])
+    rates = field.rates.hazards(to_forced)
+    hazards = np.vstack([rates, *(each.sum(0) for each in slow_hazards)])
     shares = np.where(hazards > 0, hazards / hazards.sum(0), 0.0)
 
     lasts = no_quick * np.exp(-before_end)
@@ -187,17 +185,16 @@ def branch(field: Field, now: Array, limit: Array, random: Generator) -> Branche
         field.outcomes * (by_deadline * lasts),
         (~by_fixed & ~by_deadline) * lasts,
     ]
-    rates = len(field.rates)
-    of_clocks = [rates + index for index in (*general, *general, *fixed)]
-    outcomes = rates + len(field.clocks) + np.arange(len(field.outcomes))
+    of_clocks = [len(rates) + index for index in (*general, *general, *fixed)]
+    outcomes = len(rates) + len(field.clocks) + np.arange(len(field.outcomes))
     waits = np.array([to_forced, to_quick, span])
     untils = np.minimum(now + waits, end)
     untils[-1] = np.where(by_fixed, untils[-1], end)
     return Branches(
         np.vstack(chances),
-        np.array([*range(rates), *of_clocks, *outcomes, NO_MOVE]),
-        np.repeat([0, 1, 2], [rates + len(general), len(general), len(fixed) + len(outcomes) + 1]),
+        np.array([*range(len(rates)), *of_clocks, *outcomes, NO_MOVE]),
+        np.repeat([0, 1, 2], [len(rates) + len(general), len(general), len(fixed) + len(outcomes) + 1]),
         waits,
         untils,
-        dict(enumerate([*slow_hazards, *quick_firsts, *fixed_firsts], rates)),
+        dict(enumerate([*slow_hazards, *quick_firsts, *fixed_firsts], len(rates))),
     )

@@ -15,6 +15,7 @@ from reliacli.arrays import Array
 from reliacli.markov.simulation.branches import Branches, branch
 from reliacli.markov.simulation.histories import JUST_AFTER
 from reliacli.markov.simulation.races import AGE, Field, Race
+from reliacli.model.expressions.floating import RELATIVE_TIE
 
 CROSSINGS = "crossings"  # from up to down
 FIRST_FAILURES = "first failures"
@@ -81,7 +82,7 @@ def _scores(
 ) -> tuple[Array, Array]:
     """Where each series counts, and what it gains; unweighted."""
     wait = np.where(goes_on, branches.mean_wait(), 0.0)
-    wait[branches.untils[-1] <= now * JUST_AFTER**2] = 0  # from a move at the end of an interval to just after it
+    wait[branches.untils[-1] <= now * (1 + RELATIVE_TIE)] = 0  # as from a move at the end of an interval to just after
     if np.isinf(wait).any():
         raise Unmanageable
     presence = []

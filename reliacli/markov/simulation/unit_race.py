@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from reliacli.arrays import Array
+from reliacli.markov.simulation.outlook import RatedMove
 from reliacli.markov.simulation.races import AGE, Clocks, Field, Winners, pick
 from reliacli.markov.simulation.unit_walker import UnitWalker
 from reliacli.markov.simulation.walkers import State
@@ -35,20 +36,20 @@ class UnitRace:
 
     def line_up(self, state: State, now: Array) -> Field:
         walker = self.walker
-        frame, labels, running, deadline = walker.look(state, now)
-        rates = []
+        seen = walker.look(state, now)
+        moves: list[RatedMove] = []
         movers = []
         clocks: list[Clocks] = []
-        for units, role, timing in walker.roles(state, running):
+        for units, role, timing in walker.roles(state, seen):
             if isinstance(timing, DistributionSpec):
                 clocks.append(Clocks(self.clocked[len(clocks)][1], state[AGE][units], role))
             else:
-                count = role.sum(0)
-                rates.append(count * walker.rate(timing, frame, count))
+                moves.append((timing, role.sum(0)))
                 movers.append(role)
-        rates += [walker.rate(shock.rate, frame, running) for shock in walker.system.shocks]
+        moves += [(shock.rate, seen.running) for shock in walker.system.shocks]
+        rates = seen.outlook.rates(moves)
         stays = np.ones((1, len(now)))
-        return Field(frame, labels, np.reshape(rates, (-1, len(now))), clocks, deadline, stays, movers)
+        return Field(seen.outlook.frame, seen.labels, rates, clocks, seen.outlook.pause, stays, movers)
 
     def finish(self, field: Field, state: State, winners: Winners, random: Generator) -> None:
         parent, move = winners.parent, winners.move
@@ -59,7 +60,8 @@ class UnitRace:
                 changed[units.start + pick(role[:, parent[chosen]], random), chosen] = True
         for index, shock in enumerate(self.walker.system.shocks, len(self.rated)):
             changed |= self.walker.hit(shock, field.frame, parent, state["broken"], move == index, random)
-        for index, ((units, _), clocks) in enumerate(zip(self.clocked, field.clocks), len(field.rates)):
+        first_clock = len(self.rated) + len(self.walker.system.shocks)
+        for index, ((units, _), clocks) in enumerate(zip(self.clocked, field.clocks), first_clock):
             state[AGE][units] += clocks.running[:, parent] * winners.wait
             chosen = np.flatnonzero(move == index)
             changed[units.start + winners.clock[chosen], chosen] = True

@@ -8,7 +8,7 @@ sub-models walk by themselves, and their transitions are merged in time with tho
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -16,10 +16,10 @@ from numpy.random import Generator
 from reliacli.arrays import Array
 from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.simulation.copies import CopyWalks
-from reliacli.markov.simulation.time_pieces import Pieces, frame_at, pieces_of
+from reliacli.markov.simulation.outlook import Outlook
 from reliacli.markov.simulation.walkers import SIMULTANEOUS, State, Walker, starting_values
 from reliacli.model.definition import ComponentSystem, DistributionSpec, Shock
-from reliacli.model.expressions.scope import PROBABILITY, RATE
+from reliacli.model.expressions.scope import PROBABILITY
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.timing import distribution
 from reliacli.stats.distributions import Distribution
@@ -35,10 +35,20 @@ def _first_in_line(waiting: Array, since: Array, places: Array | int) -> Array:
     return waiting & (order.argsort(0) < places)
 
 
+class Situation(NamedTuple):
+    """Of the runs, from their present on."""
+
+    outlook: Outlook
+    labels: dict[str, Any]
+    running: Array  # whether units can fail
+    crews: dict[str, Array | int]  # of each pool
+    active: dict[str, Array | int]  # units of each component that keeps spares
+
+
 class UnitWalker:
     """In `space` each component is one variable. `submodels` has the walker of one unit of those with a model."""
 
-    def __init__(self, system: ComponentSystem, space: Space, submodels: Mapping[str, Walker], times: Array) -> None:
+    def __init__(self, system: ComponentSystem, space: Space, submodels: Mapping[str, Walker]) -> None:
         self.system = system
         self.space = space
         scope = space.scope
@@ -58,23 +68,8 @@ class UnitWalker:
             for broken, timing in ((False, part.life), (True, part.repair))
             if isinstance(timing, DistributionSpec)
         }
-        self.active: dict[str, Array | int] = {
-            part.name: self._whole(part.active) for part, _ in self.parts if part.active is not None
-        }
-        pools = system.crew_pools()
-        self.crews: dict[str, Array | int] = {pool.name: self._whole(pool.crews) for pool in pools}
-        self.pool_of = {name: pool.name for pool in pools for name in pool.served}
-        self._times = times
-
-    def _whole(self, count: Expression) -> int:
-        return self.space.scope.whole(count)
-
-    @cached_property
-    def pieces(self) -> Pieces | None:
-        system = self.system
-        rates = [*(rate for part, _ in self.parts for rate in part.rates), *(shock.rate for shock in system.shocks)]
-        hits = [chance for shock in system.shocks for chance in shock.hits.values() if chance is not None]
-        return pieces_of(self.space, [*rates, *hits, *system.conditions], self._times)
+        self.pools = system.crew_pools()
+        self.pool_of = {name: pool.name for pool in self.pools for name in pool.served}
 
     def start(self, random: Generator, runs: int) -> State:
         working = starting_values(self.space, random, runs)
@@ -96,33 +91,30 @@ class UnitWalker:
                     fresh = changed[units] & (state["broken"][units] == broken)
                     state["remaining"][units][fresh] = clock.draw(random, int(fresh.sum()))
 
-    @staticmethod
-    def rate(expression: Expression, frame: Frame, needed: Array) -> Array:
-        rates = np.zeros(frame.size)
-        rows = np.flatnonzero(needed)
-        if len(rows):
-            rates[rows] = frame.amounts(expression, RATE, rows)[0]
-        return rates
-
     def _working(self, state: State) -> dict[str, Array]:
         working = {part.name: (~state["broken"][units]).sum(0) for part, units in self.parts}
         return working | {name: copies.working(state) for name, copies in self.copies.items()}
 
-    def look(self, state: State, now: Array) -> tuple[Frame, dict[str, Array], Array, Array]:
-        """The states of the runs, their labels, whether units can fail in them, and until when all that holds."""
-        frame, end = frame_at(self.pieces, self.space.scope, self._working(state), self.space.system.blocks, now)
-        labels = {key: label.ravel() for key, label in frame.labels(self.system.conditions).items()}
-        running = ~labels["down"] if self.system.suspend_when_down else np.ones(len(now), bool)
-        return frame, labels, running, end
+    def _outlook(self, working: dict[str, Array], now: Array) -> Outlook:
+        return Outlook(Frame(self.space.scope, working, self.space.system.blocks))
 
-    def roles(self, state: State, running: Array) -> Iterator[tuple[slice, Array, Expression | DistributionSpec]]:
+    def look(self, state: State, now: Array) -> Situation:
+        outlook = self._outlook(self._working(state), now)
+        labels = outlook.labels(self.system.conditions)
+        running = ~labels["down"] if self.system.suspend_when_down else np.ones(len(now), bool)
+        crews = {pool.name: outlook.count(pool.crews) for pool in self.pools}
+        active = {part.name: outlook.count(part.active) for part, _ in self.parts if part.active is not None}
+        return Situation(outlook, labels, running, crews, active)
+
+    def roles(self, state: State, seen: Situation) -> Iterator[tuple[slice, Array, Expression | DistributionSpec]]:
         """For each component, which units are active, standing by and under repair, and what times each of these."""
-        free_in_pool = {pool: np.full(len(running), crews) for pool, crews in self.crews.items()}
+        running = seen.running
+        free_in_pool = {pool: np.full(len(running), crews) for pool, crews in seen.crews.items()}
         for part, units in self.parts:
             broken = state["broken"][units]
             since = state["since"][units]
             working = ~broken & running
-            active = working if part.active is None else _first_in_line(working, since, self.active[part.name])
+            active = working if part.active is None else _first_in_line(working, since, seen.active[part.name])
             served = broken
             if part.name in self.pool_of:
                 free_crews = free_in_pool[self.pool_of[part.name]]
@@ -132,18 +124,20 @@ class UnitWalker:
                 if timing is not None:
                     yield units, role, timing
 
-    def _rates_and_clocks(self, state: State, frame: Frame, running: Array) -> tuple[Array, Array]:
-        """The rate of each unit and then of each shock, and which units have a general clock running."""
-        rates = np.zeros((self.units + len(self.system.shocks), len(running)))
+    def _waits(self, state: State, seen: Situation, random: Generator) -> tuple[Array, Array]:
+        """Of each unit and then of each shock, by their rates; and which units have a general clock running."""
+        outlook = seen.outlook
+        rates = np.zeros((self.units + len(self.system.shocks), len(seen.running)))
         clock_runs = np.zeros_like(state["broken"])
-        for units, role, timing in self.roles(state, running):
+        for units, role, timing in self.roles(state, seen):
             if isinstance(timing, DistributionSpec):
                 clock_runs[units] |= role
             else:
-                rates[units] += role * self.rate(timing, frame, role.sum(0))
-        for index, shock in enumerate(self.system.shocks):
-            rates[self.units + index] = self.rate(shock.rate, frame, running)
-        return rates, clock_runs
+                rates[units] += role * outlook.fixed_rate(timing, role.sum(0))
+        for index, shock in enumerate(self.system.shocks, self.units):
+            rates[index] = outlook.fixed_rate(shock.rate, seen.running)
+        with np.errstate(divide="ignore"):
+            return random.standard_exponential(rates.shape) / rates, clock_runs
 
     def hit(self, shock: Shock, frame: Frame, rows: Array, broken: Array, struck: Array, random: Generator) -> Array:
         """The units that a shock fails, in runs that are these `rows` of the frame."""
@@ -176,21 +170,15 @@ class UnitWalker:
             copies.advance(state, np.flatnonzero(turn == index), random)
         return soonest, turn == 0
 
-    def _race(self, state: State, now: Array, random: Generator) -> tuple[Frame, dict[str, Array], Array, Array, Array]:
-        """As `look`, with the waits of the units and the shocks by their rates, and the units whose clocks run."""
-        frame, labels, running, end = self.look(state, now)
-        rates, clock_runs = self._rates_and_clocks(state, frame, running)
-        with np.errstate(divide="ignore"):
-            waits = random.standard_exponential(rates.shape) / rates
-        return frame, labels, waits, clock_runs, end
-
     def _frame_of_shocks(self, frame: Frame, until: Array) -> Frame:
         """In which their chances are read."""
         return frame
 
     def step(self, state: State, now: Array, random: Generator) -> tuple[dict[str, Array], Array]:
         broken = state["broken"]
-        frame, labels, waits, clock_runs, end = self._race(state, now, random)
+        seen = self.look(state, now)
+        waits, clock_runs = self._waits(state, seen, random)
+        end = seen.outlook.pause
         waits[: self.units] = np.where(clock_runs, state["remaining"], waits[: self.units])
         wait = waits.min(0, initial=np.inf)
         first = waits.argmin(0) if len(waits) else np.zeros(len(now), int)
@@ -205,10 +193,10 @@ class UnitWalker:
             until = np.maximum(soonest, now)
             wait = np.where(is_own_turn, wait, np.minimum(wait, until - now))
             happens &= is_own_turn
-        changed = self._changed_units(self._frame_of_shocks(frame, until), broken, first, happens, random)
+        changed = self._changed_units(self._frame_of_shocks(seen.outlook.frame, until), broken, first, happens, random)
 
         np.subtract(state["remaining"], wait, out=state["remaining"], where=clock_runs)
         np.copyto(state["since"], until, where=changed)
         broken ^= changed
         self._start_clocks(state, changed, random)
-        return labels, until
+        return seen.outlook.closed(seen.labels, until), until

@@ -36,6 +36,14 @@ class Calendar:
         self.first = np.array(firsts, float)[:, None]
         self.every = np.array(periods, float)[:, None]
 
+    @classmethod
+    def of_rules(cls, space: Space, with_steps: bool = False) -> Calendar:
+        """`with_steps` makes each step of a discrete model an event, which comes before all others."""
+        steps = [1.0] if with_steps else []
+        firsts = [space.scope.number(event.first, NON_NEGATIVE) for event in space.system.events]
+        periods = [space.scope.number(event.every, POSITIVE) for event in space.system.events]
+        return cls(steps + firsts, steps + periods)
+
     def start(self, runs: int) -> State:
         return {":met": np.zeros((len(self.first), runs))} if len(self.first) else {}
 
@@ -172,9 +180,7 @@ class RuleWalker:
         scope = space.scope
         needed = space.dynamics | space.blocks_for(system.conditions)
         self.blocks = {name: block for name, block in system.blocks.items() if name in needed}
-        firsts = [scope.number(event.first, NON_NEGATIVE) for event in system.events]
-        periods = [scope.number(event.every, POSITIVE) for event in system.events]
-        self.calendar = Calendar(firsts, periods)
+        self.calendar = Calendar.of_rules(space)
         state_names = {*system.variables, *system.blocks}
         domain = PROBABILITY if system.discrete else RATE
         constant_rules = (rule for rule in system.rules if state_names.isdisjoint(rule.weight.names()))

@@ -137,11 +137,11 @@ def _rules_of_components(system: ComponentSystem, scope: Scope, lister: Lister) 
     return as_rules(system, scope, copies)
 
 
-def _as_written(system: System) -> StateSystem | None:
+def as_written(system: System) -> StateSystem | None:
     return system.of_listed_states()
 
 
-def markov_rules(system: System, scope: Scope, purpose: str, lister: Lister = _as_written) -> RuleSystem:
+def markov_rules(system: System, scope: Scope, purpose: str, lister: Lister = as_written) -> RuleSystem:
     """A system of rules or components as rules; or a refusal, in the name of `purpose`, if it is no Markov chain."""
     if components := system.of_components():
         require_exponential(components, purpose)

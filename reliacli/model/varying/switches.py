@@ -33,6 +33,7 @@ MOST_IDLE_BOXES = 20_000  # whose ends agree; with more, the intervals are too w
 SECANT_STEPS = 6  # from fifteen digits to eighty
 ABRUPT = 0.02  # share of the time; an adaptive quadrature follows by itself a smooth change that takes longer
 EARLY = 1e-5  # share of the latest time; a quadrature may step over a change that ends before it
+PHASES_REMEDY = "Ask for measures at an earlier --t, or write what repeats as phases."
 
 UNITY = Term("constant", value=ONE)
 QUARTER_TURN = Term("constant", value=EXACT.divide(PI, 2))
@@ -58,12 +59,13 @@ class _Bracket(NamedTuple):
 
 
 class TooManySwitches(Unsolvable):
-    """Each caller knows its own way round."""
+    """A formula has more than can be followed."""
 
 
-def too_many_switches(where: Location | None, end: float, most: int = MOST_SWITCHES) -> TooManySwitches:
-    message = f"the model changes over {most:,} times before t = {end:.6g}"
-    return TooManySwitches(message, where, "Ask for measures at an earlier --t, or use `relia simulate`.")
+def too_many_switches(
+    where: Location | None, end: float, remedy: str = PHASES_REMEDY, most: int = MOST_SWITCHES
+) -> TooManySwitches:
+    return TooManySwitches(f"the model changes over {most:,} times before t = {end:.6g}", where, remedy)
 
 
 def _of(op: str, *args: Term) -> Term:
@@ -211,7 +213,7 @@ def _brackets(guard: Guard, edges: Array, most_switches: int) -> Iterator[_Brack
             before, after = (_levels(guard, end, end, anchors)[0] for end in (low, high))
             changes = (before != after).any(1)
             if changes.sum() > most_switches:
-                raise too_many_switches(guard.formula.expression.where, edges[-1], most_switches)
+                raise too_many_switches(guard.formula.expression.where, edges[-1], most=most_switches)
             for box in np.flatnonzero(changes & is_narrow).tolist():
                 kind = int((before[box] != after[box]).argmax())
                 passed = max(before[box, kind], after[box, kind]) if guard.counts else 0.0
