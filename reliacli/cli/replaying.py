@@ -36,9 +36,6 @@ def _parsed(saved: "SavedTable") -> dict[str, Any]:
         if values.get(key) != defaults.get(key):
             remedy = "`relia verify -o DIR` writes tables, and figures for 'figure: true'."
             raise ReliaError(f"a table cannot use --{key}", saved.where, remedy)
-    if values.get("further"):
-        remedy = "It joins Open-PSA files. A YAML model names its other files itself, as sub-models."
-        raise ReliaError("a table cannot use --with", saved.where, remedy)
     return values
 
 
@@ -50,6 +47,9 @@ def replay(model: "Model", saved: "SavedTable") -> Table:
     answering = TABLE_COMMANDS[saved.arguments[0]]
     if "model" in values:
         values["model"] = model
+    further = values.get("further")
+    if further:
+        values["further"] = None
     if values.get("others"):
         values["others"] = [text.beside(model.folder, other, saved.where) for other in values["others"]]
     if "data" in values:
@@ -61,5 +61,7 @@ def replay(model: "Model", saved: "SavedTable") -> Table:
     except ReliaError as problem:
         raise ReliaError(f"in the table '{saved.name}':", saved.where, str(problem)) from None
     table.gather()
+    if further:
+        table.notes.append("--with is ignored in a saved table: a YAML model names its other files as sub-models")
     table.title = saved.title
     return table

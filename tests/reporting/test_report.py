@@ -74,9 +74,9 @@ def test_python_gets_the_same_page_with_the_models_tables(report):
     assert reliacli.report("m.yaml", timeout=math.inf).html == page
 
 
-def test_a_saved_table_does_not_ignore_a_further_file(report):
+def test_a_saved_table_says_that_it_ignores_a_further_file(report):
     page = report(UNIT + "tables: {a: {run: solve --with data.xml}}")
-    assert "a table cannot use --with" in section(page, "tables")
+    assert "--with is ignored" in page
 
 
 def test_a_curve_is_drawn_where_its_values_lie(report):

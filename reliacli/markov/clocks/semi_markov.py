@@ -81,7 +81,7 @@ class SemiMarkovProcess(EmbeddedProcess):
         return Occupancy(recurrent, replace(self.embedded, weight=made))
 
     def occupancy(self, visits: Array) -> Occupancy:
-        counts = replace(self.embedded, weight=visits[:, self.embedded.source] * self.embedded.weight)
+        counts = self.embedded.counted(visits)
         return Occupancy(visits * self.kernel.moments.sojourn, counts)
 
     def _long_run(self, analysis: LongRunAnalysis) -> Occupancy:
