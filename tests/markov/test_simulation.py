@@ -111,7 +111,7 @@ def test_a_system_that_stays_down_has_no_availability_at_all(relia):
 
 
 def test_a_life_that_outlasts_the_work_gets_only_a_lower_limit(relia, monkeypatch):
-    monkeypatch.setattr("reliacli.analysis.simulate.LIFE_WORK", 1)
+    monkeypatch.setattr("reliacli.analysis.monte_carlo.run_design.LIFE_WORK", 1)
     result = relia("simulate", MODELS / "disk-array.yaml", "-m mttf --runs 100")
     assert result.text("mttf") == [""] and result["mttf_upper"] == [math.inf] and result["mttf_lower"][0] > 0
 

@@ -16,9 +16,7 @@ PERIOD_DENOMINATOR = 10**12  # the nearest fraction with none larger recovers 1/
 
 
 def _events(system: System) -> Iterator[Event]:
-    yield from system.events
-    for model in system.submodels:
-        yield from _events(model.system)
+    return (event for each in system.nested() for event in each.events)
 
 
 def period(system: System, scope: Scope) -> float:

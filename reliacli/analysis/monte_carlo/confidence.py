@@ -6,7 +6,7 @@ import numpy as np
 
 from reliacli.analysis.measures import Measure
 from reliacli.analysis.monte_carlo import startup, tallies
-from reliacli.analysis.monte_carlo.joint_limits import JointLimits, Region
+from reliacli.analysis.monte_carlo.joint_limits import Estimate, JointLimits, Region
 from reliacli.analysis.monte_carlo.tallies import Design, Tally, is_rate_at_a_time
 from reliacli.arrays import Array
 from reliacli.engines.quantity import DENSITY, Kind, Quantity, Time
@@ -14,6 +14,7 @@ from reliacli.stats import intervals
 from reliacli.stats.intervals import Support
 
 DRIFT = 4.5  # standard errors by which the halves of a run may differ
+ROUNDED_DRIFT = 1e-12  # relative: the halves of runs that are all alike differ by their rounding
 NOTABLE_BIAS = 0.25  # of the width of the limits
 EDGE_MOVES = 4  # a part of a cycle at the ends of a run's average weighs as much as about this many moves
 
@@ -21,14 +22,17 @@ EDGE_MOVES = 4  # a part of a cycle at the ends of a run's average weighs as muc
 class Estimates:
     def __init__(self, design: Design, tally: Tally, confidence: float, split: dict[Quantity, Array]) -> None:
         """`split` has the columns whose samples are sums over split runs."""
+        self.design = design
+        self.tally = tally
+        self.confidence = confidence
         self.split = split
-        self.design, self.tally, self.confidence = design, tally, confidence
 
     def _event_size(self, quantity: Quantity) -> Array | float:
         """What one failure adds to a run's sample."""
         if quantity.kind is Kind.TOTAL:
             return 1.0
-        design, times = self.design, self.design.question.times
+        design = self.design
+        times = design.question.times
         long_run = np.ptp(design.settled) if len(design.settled) else np.inf
         span = np.subtract(*design.window()[::-1]) if is_rate_at_a_time(quantity) else times
         with np.errstate(divide="ignore"):
@@ -95,20 +99,21 @@ class Estimates:
         noise = np.sqrt(drift.variance_of_mean)
         # Runs that keep in step all cut their cycles at the same place, so that error does not average out.
         swing = np.minimum(sums.mean - support.least, support.most - sums.mean)
-        edge = np.where(sums.all_alike, swing * EDGE_MOVES * sums.size / self.tally.moves, 0.0)
+        edge = np.where(sums.all_alike, swing * EDGE_MOVES * sums.size / self.tally.transitions, 0.0)
         return np.fmax(-drift.mean - noise, 0) + edge, np.fmax(drift.mean - noise, 0) + edge
 
-    def _of_own(self, measure: Measure) -> tuple[Array, Array, Array]:
+    def _of_own(self, measure: Measure) -> Estimate:
         estimates = [self.of(Measure("", "", quantity)) for quantity in measure.quantities]
         sums = [self.tally.sums[quantity] for quantity in measure.quantities]
         region = Region.of(estimates, sums, self.tally.products[measure.name], self.confidence)
         return JointLimits(self.design.question, measure, region, tallies.as_ratio).estimate()
 
-    def of(self, measure: Measure) -> tuple[Array, Array, Array]:
+    def of(self, measure: Measure) -> Estimate:
         if measure.own:
             return self._of_own(measure)
         sums = self.tally.sums
-        value, (lower, upper) = sums[measure.quantity].mean, self.limits(measure.quantity)
+        value = sums[measure.quantity].mean
+        lower, upper = self.limits(measure.quantity)
         if measure.per:
             both = (lower, upper), self.limits(measure.per)
             lower, upper = intervals.ratio(
@@ -127,26 +132,13 @@ class Estimates:
             )
         return value * measure.factor, lower * measure.factor, upper * measure.factor
 
-    def remarks(self) -> list[str]:
-        design, found = self.design, []
-        if len(design.settled):
-            span = f"{design.settled[0]:g} to {design.settled[-1]:g} {design.question.model.clock_unit}"
-            found.append(f"Long-run values are averages over t from {span}; --horizon moves the end.")
-        if (
-            any(map(is_rate_at_a_time, design.quantities))
-            and not design.question.model.discrete
-            and len(design.finite.nonzero()[0])
-        ):
-            found.append(f"A rate at t is counted over t +- {tallies.WINDOW:.0%}, and is left empty at t = 0.")
-        return found
-
     def _is_unsettled(self, quantity: Quantity) -> bool:
         sums, drift = self.tally.sums[quantity], self.tally.drift[quantity]
         if quantity in self.design.biases:
             lower, upper = intervals.mean(sums, self.confidence, self._support(quantity))
             width = (upper - lower)[-1 if quantity.kind is Kind.STEADY else self.design.question.times.argmax()]
             return bool(abs(self.design.biases[quantity]) > NOTABLE_BIAS * width)
-        noise = DRIFT * np.sqrt(drift.variance_of_mean) + 1e-12 * np.abs(sums.mean).max()
+        noise = DRIFT * np.sqrt(drift.variance_of_mean) + ROUNDED_DRIFT * np.abs(sums.mean).max()
         return bool((np.abs(drift.mean) > noise).any())
 
     def _start_up_warnings(self) -> list[str]:
@@ -165,7 +157,8 @@ class Estimates:
         return found
 
     def warnings(self) -> list[str]:
-        tally, found = self.tally, self._start_up_warnings()
+        tally = self.tally
+        found = self._start_up_warnings()
         if tally.unfinished:
             found.append(
                 f"{tally.unfinished:,} runs had not failed when the work ran out: the life has only a lower limit"

@@ -7,16 +7,17 @@ from functools import reduce
 import numpy as np
 
 from reliacli.analysis.monte_carlo import tallies
+from reliacli.analysis.monte_carlo.joint_limits import Estimate
 from reliacli.analysis.monte_carlo.tallies import Design, Tally
 from reliacli.arrays import Array, quiet
 from reliacli.engines.quantity import DOWN, FAILED, Frequency, Kind, Probability, Quantity
 from reliacli.engines.samplers import race_of
 from reliacli.errors import Unsolvable
 from reliacli.markov.simulation import histories
+from reliacli.markov.simulation.histories import CROSSINGS
 from reliacli.markov.simulation.importance_function import FIRST_PILOT_RUNS, Importance, Pilot, Splitter
 from reliacli.markov.simulation.races import Race
-from reliacli.markov.simulation.splitting import CROSSINGS, FIRST_FAILURES, Course, Series, Unmanageable, split
-from reliacli.model import timeline
+from reliacli.markov.simulation.splitting import FIRST_FAILURES, Course, Series, Unmanageable, split
 from reliacli.stats import intervals
 from reliacli.stats.intervals import Sums, Support
 
@@ -29,7 +30,8 @@ BLOCK_CELLS = 500_000  # numbers held for them, before they split
 MOST_RUN_STEPS = 50_000  # of a run
 CYCLE_STEPS = 2000  # of a cycle; one that is longer has met a slow state
 APPROACH = 4.0 ** np.arange(12)  # mean stays in a rare state before a time at which it is read; importance rises there
-LIFE_TRIAL = 256, 400  # runs, and the steps of each, that show whether plain runs would fail in time
+TRIAL_RUNS = 256  # that show whether plain runs would fail in time
+TRIAL_STEPS = 400  # of each
 FEW_TRIAL_FAILURES = 10  # in that trial: a life then takes over 10,000 steps
 
 
@@ -178,22 +180,21 @@ def sharpened(design: Design, tally: Tally, runs: int, seed: int) -> tuple[Tally
     return tally._replace(sums=sums, drift=drift, products=products), columns, [doubt] * is_doubtful
 
 
-def mean_life(design: Design, runs: int, seed: int, confidence: float) -> tuple[Array, Array, Array] | None:
+def mean_life(design: Design, runs: int, seed: int, confidence: float) -> Estimate | None:
     """Where failures are rare and the start recurs: the mean length of a cycle over its chance of failing."""
     problem = design.question.problem
     system = problem.system
-    if system.has_events or system.discrete or timeline.dependence(system, problem.scope):
+    if system.has_events or system.discrete or problem.dependence:
         return None
     components = system.of_components()
     if components and any(
         part.life is not None and part.life not in part.rates for part in components.components.values()
     ):
         return None
-    trial, steps = LIFE_TRIAL
     walker = tallies.sampler_of(design.question, design.quantities).walker
-    work = steps * (trial + histories.WALKER_STEP_COST)
-    plain = histories.follow(walker, np.random.default_rng([seed, 4]), trial, np.empty(0), [], True, work)
-    if trial - plain.unfinished >= FEW_TRIAL_FAILURES:
+    work = TRIAL_STEPS * (TRIAL_RUNS + histories.WALKER_STEP_COST)
+    plain = histories.follow(walker, np.random.default_rng([seed, 4]), TRIAL_RUNS, np.empty(0), [], True, work)
+    if TRIAL_RUNS - plain.unfinished >= FEW_TRIAL_FAILURES:
         return None
     if (race := race_of(problem, design.quantities, one_start=True)) is None:
         return None
@@ -206,6 +207,5 @@ def mean_life(design: Design, runs: int, seed: int, confidence: float) -> tuple[
     if not (_is_sound(failures) & (_is_sound(length) | length.all_alike)).all():
         return None
     both = intervals.mean(length, confidence, Support(0.0)), intervals.mean(failures, confidence, Support(0.0))
-    return length.mean / failures.mean, *intervals.ratio(
-        length, failures, length.total * failures.mean, both, confidence
-    )
+    lower, upper = intervals.ratio(length, failures, length.total * failures.mean, both, confidence)
+    return length.mean / failures.mean, lower, upper

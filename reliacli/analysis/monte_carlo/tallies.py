@@ -85,6 +85,7 @@ class Design(NamedTuple):
     work_per_run: float
     ranges: dict[Subject, tuple[float, float]]  # the least and the greatest rate of each reward
     biases: dict[Quantity, float]  # of the long-run averages, where they are known
+    block_runs: int = 0  # that are followed together; set once the times are known
 
     @property
     def quantities(self) -> list[Quantity]:
@@ -126,7 +127,7 @@ class Tally(NamedTuple):
     products: dict[str, Array]  # for each ratio, the sum of its two samples multiplied; likewise for a model's own
     drift: dict[Quantity, Sums]  # the second half of the long run less the first
     unfinished: int
-    moves: int
+    transitions: int
     reached: dict[str, Array]  # by reward, its least and greatest rate up to each time of the design's grid
 
     def merged(self, other: Tally) -> Tally:
@@ -135,7 +136,7 @@ class Tally(NamedTuple):
             {name: total + other.products[name] for name, total in self.products.items()},
             {quantity: sums.merged(other.drift[quantity]) for quantity, sums in self.drift.items()},
             self.unfinished + other.unfinished,
-            self.moves + other.moves,
+            self.transitions + other.transitions,
             {
                 key: np.array([np.minimum(low, other.reached[key][0]), np.maximum(high, other.reached[key][1])])
                 for key, (low, high) in self.reached.items()
@@ -145,19 +146,22 @@ class Tally(NamedTuple):
 
 class _Samples:
     def __init__(self, design: Design, runs: histories.Runs) -> None:
-        self.design, self.runs, self.grid = design, runs, design.grid()
+        self.design = design
+        self.runs = runs
+        self.grid = design.grid()
 
     def total(self, subject: Subject, times: Array) -> Array:
         columns = self.grid.searchsorted(times)
         if subject == Time():
             return np.broadcast_to(times, (len(self.runs.life), len(times)))
-        return self.runs.total[key_of(subject) or "crossings"][:, columns]
+        return self.runs.total[key_of(subject) or histories.CROSSINGS][:, columns]
 
     def average(self, subject: Subject, start: Array, end: Array) -> Array:
         return (self.total(subject, end) - self.total(subject, start)) / np.where(end > start, end - start, np.nan)
 
     def of_life(self, quantity: Quantity) -> Array:
-        life, times = self.runs.life[:, None], self.design.question.times
+        life = self.runs.life[:, None]
+        times = self.design.question.times
         is_alive = quantity.subject == Probability(ALIVE)
         if quantity.kind is Kind.LIFE_TOTAL:
             return life if is_alive else self.runs.uptime[:, None]
@@ -174,7 +178,9 @@ class _Samples:
 
     def of(self, quantity: Quantity) -> Array:
         """One sample per run, (runs, times) or (runs, 1)."""
-        design, subject, times = self.design, quantity.subject, self.design.finite
+        design = self.design
+        subject = quantity.subject
+        times = design.finite
         if quantity.of_life:
             return self.of_life(quantity)
         steady = self.average(subject, design.settled[:1], design.settled[-1:]) if len(design.settled) else np.nan
@@ -193,13 +199,12 @@ class _Samples:
 
 def run_block(design: Design, runs: int, seed: list[int]) -> Tally:
     quantities = design.quantities
-    keys = list(
-        dict.fromkeys(filter(None, (key_of(quantity.subject) for quantity in quantities if not quantity.of_life)))
-    )
-    walker, random = sampler_of(design.question, quantities).walker, np.random.default_rng(seed)
-    followed = histories.follow(
-        walker, random, runs, design.grid(), keys, design.to_failure, design.work_per_run * runs
-    )
+    labels = (key_of(quantity.subject) for quantity in quantities if not quantity.of_life)
+    keys = list(dict.fromkeys(filter(None, labels)))
+    walker = sampler_of(design.question, quantities).walker
+    random = np.random.default_rng(seed)
+    most_work = design.work_per_run * runs
+    followed = histories.follow(walker, random, runs, design.grid(), keys, design.to_failure, most_work)
     source = _Samples(design, followed)
     samples = {quantity: source.of(quantity) for quantity in quantities}
     products = {x.name: (samples[x.quantity] * samples[x.per]).sum(0) for x in design.measures if x.per}

@@ -12,6 +12,7 @@ from reliacli.arrays import Array
 from reliacli.engines.building import Listed, Ruled
 from reliacli.engines.varying.possible_rules import Possibilities
 from reliacli.errors import ReliaError, Unsolvable
+from reliacli.floats import EPSILON
 from reliacli.markov.build import listed
 from reliacli.markov.build.space import SHARES_EXCESS, Frame
 from reliacli.markov.chain import sum_by
@@ -83,7 +84,7 @@ class Moves:
             raise ReliaError(message, culprit.weight.expression.where, "Lower them; the remainder stays.")
         minor = sum_by(self.source, shares * ~is_major, size)
         stay = np.where(available - minor > RELATIVE_TIE * available, available - minor, 0.0)
-        return shares, stay, np.finfo(float).eps * minor * (stay > 0)
+        return shares, stay, EPSILON * minor * (stay > 0)
 
 
 class VaryingChain:

@@ -14,12 +14,13 @@ import numpy as np
 from numpy.random import Generator
 
 from reliacli.arrays import Array, quiet
+from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.markov.simulation.outlook import FixedRates, Risks
 from reliacli.markov.simulation.races import NO_MOVE, Clocks, Field, Winners, pick, residual
 from reliacli.stats.distributions import Deterministic
 
 SLOW = 0.1  # a clock is forced if its cumulative hazard over a typical stay in the state is less
-LEAST_HAZARD = 1e-300  # of a clock that can fire, where rounding puts its time just outside its range
+LEAST_HAZARD = NEAR_UNDERFLOW  # of a clock that can fire, where rounding puts its time just outside its range
 MOST_HAZARD = 1e290  # many of which can still be added
 STRETCH = 4.0  # of half the exposures of quick clocks: most losses come in long repairs, which plain draws seldom meet
 UNLIKELY = 0.01  # cumulative hazard over a typical stay, below which a forced move is drawn against stretched clocks

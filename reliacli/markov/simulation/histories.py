@@ -12,6 +12,7 @@ from reliacli.markov.simulation.walkers import Walker
 
 PILOT_RUNS = 64  # enough for a median that only sizes the work
 WALKER_STEP_COST = 500  # the fixed cost of a step of all runs, in transitions of one run
+CROSSINGS = "crossings"  # from up to down
 ENTERING = "entering "  # before a label: the count of the transitions into its states
 COURSE_OF = "course of "  # before a reward that moves: a function of runs and times, for its rate and its integral
 JUST_AFTER = 1 + 1e-14  # a transition this close after a time is at that time, rounded; values there are those after it
@@ -20,7 +21,7 @@ JUST_AFTER = 1 + 1e-14  # a transition this close after a time is at that time, 
 class Runs(NamedTuple):
     """By label, (runs, times): its value at each time, and its integral up to then.
 
-    The total of 'crossings' counts the transitions from up to down. `life` is inf for a run not seen to fail.
+    The total of CROSSINGS counts the transitions from up to down. `life` is inf for a run not seen to fail.
     """
 
     at: dict[str, Array]
@@ -66,7 +67,7 @@ class _Recorder:
         self.keys = [key for key in keys if not key.startswith(ENTERING)]
         self.just_after = np.append(times * JUST_AFTER, np.inf)
         self.at = {key: np.zeros((runs, len(times))) for key in self.keys}
-        self.total = {key: np.zeros((runs, len(times))) for key in (*keys, "crossings")}
+        self.total = {key: np.zeros((runs, len(times))) for key in (*keys, CROSSINGS)}
         self.life = np.full(runs, np.inf)
         self.uptime = np.zeros(runs)
         self.lowest = {key: np.full(len(times) + 1, np.inf) for key in keys if key.startswith("reward:")}
@@ -103,7 +104,7 @@ class _Recorder:
         columns = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - next_time, counts)
         cells = ongoing.run[rows], columns
         elapsed = np.maximum(self.times[columns] - ongoing.now[rows], 0)
-        self.total["crossings"][cells] = ongoing.crossings[rows]
+        self.total[CROSSINGS][cells] = ongoing.crossings[rows]
         for key in ongoing.was_outside:
             self.total[key][cells] = ongoing.integrals[key][rows]
         for key in self.keys:
@@ -172,11 +173,14 @@ def follow(
     )
 
 
-def typical_duration(walker: Walker, random: Generator, steps: int, latest: float = np.inf) -> tuple[float, bool]:
-    """The typical time that some transitions take, and whether runs tend to be absorbed before that.
+class Pace(NamedTuple):
+    steps: int
+    duration: float  # that they typically take; or until the last run was absorbed
+    is_absorbed: bool  # whether all runs were, within those steps
 
-    Once a run has passed the `latest` time, the rest is extrapolated.
-    """
+
+def pilot_pace(walker: Walker, random: Generator, steps: int, latest: float = np.inf) -> Pace:
+    """Once a run has passed the `latest` time, the rest is extrapolated."""
     state = walker.start(random, PILOT_RUNS)
     now = np.zeros(PILOT_RUNS)
     for taken in range(1, steps + 1):
@@ -184,7 +188,7 @@ def typical_duration(walker: Walker, random: Generator, steps: int, latest: floa
         absorbed = np.isinf(until)
         now = np.where(absorbed, now, until)
         if absorbed.all():
-            return float(now.max()), True
+            return Pace(steps, float(now.max()), True)
         if now.max() > latest:
-            return float(now.mean()) * steps / taken, False
-    return float(np.median(now[~absorbed])), False
+            return Pace(steps, float(now.mean()) * steps / taken, False)
+    return Pace(steps, float(np.median(now[~absorbed])), False)

@@ -34,6 +34,12 @@ class Importance(NamedTuple):
     worth: Array  # (states, branches)
 
 
+def _merged_links(moves: Array, targets: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Each pair of a move and its target once, with all its weight."""
+    pairs, which = np.unique(moves * MOST_TABULATED_MOVES + targets, return_inverse=True)
+    return pairs // MOST_TABULATED_MOVES, pairs % MOST_TABULATED_MOVES, np.bincount(which, weights)
+
+
 class Pilot:
     def __init__(self, course: Course) -> None:
         self.numbers: dict[int, int] = {}  # of the states, by key
@@ -50,6 +56,8 @@ class Pilot:
         self.flows = np.zeros((0, 0))
         self.peaks = np.zeros((0, 0))  # the greatest flow in any one step
         self.links: list[tuple[Array, Array, Array]] = []  # a move, the state that it led to, and the weight
+        self.states = np.zeros(0, int)  # of the runs of the present step
+        self.starts = self.states  # and of the first
         self.arrivals: tuple[Array, Array] | None = None
 
     def _make_room(self, branches: int) -> None:
@@ -80,8 +88,7 @@ class Pilot:
             self.starts = self.states
             return
         moves, weights = self.arrivals
-        pairs, which = np.unique(moves * MOST_TABULATED_MOVES + self.states, return_inverse=True)
-        self.links.append((pairs // MOST_TABULATED_MOVES, pairs % MOST_TABULATED_MOVES, np.bincount(which, weights)))
+        self.links.append(_merged_links(moves, self.states, weights))
 
     @quiet
     def copies(self, step: Step) -> Array:
@@ -119,13 +126,7 @@ class Pilot:
         gains = (self.scores[:size] * prices[:, intervals].T).sum(1) / visits
         if not self.links:
             raise Unmanageable
-        moves, targets, weights = map(np.concatenate, zip(*self.links))
-        pairs, which = np.unique(moves * MOST_TABULATED_MOVES + targets, return_inverse=True)
-        moves, targets, weights = (
-            pairs // MOST_TABULATED_MOVES,
-            pairs % MOST_TABULATED_MOVES,
-            np.bincount(which, weights),
-        )
+        moves, targets, weights = _merged_links(*map(np.concatenate, zip(*self.links)))
         shares = weights / np.bincount(moves, weights)[moves]
         sources = moves // flows.shape[1]
         chances = shares * flows.ravel()[moves] / visits[sources]

@@ -13,11 +13,10 @@ from numpy.random import Generator
 
 from reliacli.arrays import Array
 from reliacli.markov.simulation.branches import Branches, branch
-from reliacli.markov.simulation.histories import JUST_AFTER
+from reliacli.markov.simulation.histories import CROSSINGS, JUST_AFTER
 from reliacli.markov.simulation.races import AGE, Field, Race
 from reliacli.model.expressions.floating import RELATIVE_TIE
 
-CROSSINGS = "crossings"  # from up to down
 FIRST_FAILURES = "first failures"
 MOST_CELLS = 60_000_000  # numbers held for the runs of one step
 HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)  # odd, and without pattern

@@ -11,13 +11,13 @@ from numpy.random import Generator
 from reliacli.arrays import Array
 from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.chain import Chain, Transitions
-from reliacli.model.definition import Rule
+from reliacli.model.definition import BEYOND_ALL_TIME, Rule
 from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY, RATE
 from reliacli.model.lowering.forms import joint_starts
 
 State = dict[str, Array]  # the last axis of each array runs over the runs
 SIMULTANEOUS = 1 + 1e-15  # events whose times differ only by rounding happen in their listed order
-NEVER = 1e149  # an event that happens once has a longer period
+NEVER = BEYOND_ALL_TIME / 10  # an event that happens once has a longer period
 
 
 class Walker(Protocol):

@@ -113,17 +113,16 @@ class _Graph:
 
 
 class StageElimination:
-    """The order of elimination for one graph without loops. `cost` counts the products of blocks in a solution."""
+    """The order of elimination for one graph without loops."""
 
-    def __init__(self, graph: _Graph, levels: list[_Level], cost: int) -> None:
+    def __init__(self, graph: _Graph, levels: list[_Level]) -> None:
         self._blocks = graph.blocks
         self._to_blocks = Scatter(graph.of_edges)
         self._levels = levels
-        self.cost = cost
 
     @classmethod
     def planned(cls, size: int, source: Array, target: Array, most_cost: int) -> StageElimination | None:
-        """None if it would cost more."""
+        """None if a solution would cost more products of blocks."""
         cost = PIVOT_COST * size + len(source)
         if cost > most_cost:
             return None
@@ -135,7 +134,7 @@ class StageElimination:
             if cost > most_cost:
                 return None
             levels.append(graph.eliminate(states))
-        return cls(graph, levels, cost)
+        return cls(graph, levels)
 
     def solve(self, derivative: Array, rates: Array, right: Array) -> Array:
         """For rates (edges, stages) and right-hand sides (states, stages, any)."""

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from reliacli.arrays import Array
 from reliacli.markov.chain import sum_by
 
-SWEEPS_BETWEEN_TESTS = 4
+SWEEPS_BETWEEN_TESTS = 4  # a test of convergence costs about as much as a sweep
 
 
 class Waveforms:
