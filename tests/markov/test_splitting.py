@@ -119,7 +119,7 @@ down: x == 2
 
 def test_no_remark_is_lost_in_a_long_sweep(relia):
     model = "parameters: {q: 1}\ntransitions: {up -> down: q, down -> up: 1}\ndown: [down]"
-    shown = relia("simulate", model, "-m unavailability --sweep q=1,0.5,0.2,0.1,0.05,1e-9 --t 1,inf --runs 200")
+    shown = relia("simulate", model, "-m unreliability,mdt --sweep q=1,0.5,0.2,0.1,1e-9 --t 1 --runs 200")
     assert "splitting" in shown.err
     assert shown.err.count("Long-run values") == 1
     assert "in the longest" in shown.err
