@@ -86,6 +86,17 @@ def written_power(node: Node, leaf_power: Callable[[Node], int | None]) -> int |
     return None if terms_disagree or rule is Dimension.ROUNDED else combined(rule, powers)
 
 
+def has_bare_term(node: Node, leaf_power: Callable[[Node], int | None]) -> bool:
+    """As in 1 d + 2, where the 2 may be in the unit of a table or in that of the model. A 0 is the same in both."""
+    if not node.args or is_count(node):
+        return False
+    terms = [term for term in amounts(node) if literal(term) != 0]
+    powers = {written_power(term, leaf_power) for term in terms} - {None}
+    if OPERATORS[node.op].dimension in AGREEING and len(powers) > 1:
+        return True
+    return any(has_bare_term(term, leaf_power) for term in terms)
+
+
 def _raised(power: int, exponent: Fraction | None) -> int | None:
     if power == Power.NUMBER:
         return Power.NUMBER

@@ -11,7 +11,7 @@ from reliacli.errors import Location, ReliaError, Source
 from reliacli.model.tabular.heading_units import names
 from reliacli.model.tabular.headings import Heading, read_heading
 from reliacli.model.tabular.numerals import NUMERAL
-from reliacli.model.tabular.sheet import MISSING, Column, Sheet
+from reliacli.model.tabular.sheet import Column, Sheet
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 HEADER_SEARCH = 200  # lines; no title is longer
@@ -23,9 +23,10 @@ HEADING_WORDS = names(
     "until, between, service, operating, operation, run, running"
 )
 FIGURES = re.compile(r"[-+.,]?[0-9][-+0-9.,:/eE ]*h?")  # a number, a date or a duration
-MARKED_NUMBER = re.compile(r"[<>≤≥~]?=? ?[0-9][0-9.,/]* ?(?:[+*%]|[^\W\d]{1,5})?")  # such as >100, 5%, 1/2 or 12 h
+BOUND = re.compile(r"[<>≤≥]=? ?[0-9][0-9.,]*|[0-9][0-9.,]* ?[+*]")  # such as >100 or 100+: a record, and no title
 SEPARATOR_LINE = r'"?sep=."?'  # by which a file tells Excel its separator
 PADDING = ' \t;,|"'
+EMPTY_CELL = '""'  # a line as pandas writes a gap in a single column
 SHOWN_TITLE = 60  # characters; enough to know the line by
 
 
@@ -55,12 +56,6 @@ def likely_decimal(separator: str) -> str:
 def title_note(where: Location, title: str) -> str:
     place = where if where.source.is_sheet else f"{where.source.name}:{where.line}"
     return f"{place}: read as a title, not as data: {title[:SHOWN_TITLE]}"
-
-
-def may_be_value(cell: str) -> bool:
-    """Whether a cell above a column of numbers may be the first of them, or a gap, rather than their heading."""
-    is_gap = cell.casefold() in MISSING
-    return is_gap or (bool(MARKED_NUMBER.fullmatch(cell)) and not _heads_times(read_heading(cell)))
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -96,6 +91,8 @@ def _header_by_names(lines: list[str], expected: Expected, separators: Sequence[
     for index, line in enumerate(lines[:HEADER_SEARCH]):
         if best and _has_number(split_line(line, best.separator)):
             break
+        if line.strip() == EMPTY_CELL:
+            continue
         below = "".join(_below(lines, index)[:1])
         for separator in reversed(separators):
             cells = split_line(line, separator)
@@ -149,14 +146,7 @@ def no_header(where: Location, expected: Expected) -> NoHeader:
 
 
 def _heads_times(heading: Heading) -> bool:
-    if heading.unit is None and heading.text[:1].isdigit():  # '12 h' is a cell, whereas '1000 h' is a unit
-        return False
     return bool(heading.unit_text and heading.name) and set(heading.stem.split()) <= HEADING_WORDS
-
-
-def _is_lost_value(line: str) -> bool:
-    """Of a line that would pass for a title. One that is empty, or only a rule, may."""
-    return bool(line.strip("-*.")) and may_be_value(line)
 
 
 def _single_column(source: Source, lines: list[str], expected: Expected, decimal: str) -> tuple[_Header, int]:
@@ -164,7 +154,7 @@ def _single_column(source: Source, lines: list[str], expected: Expected, decimal
     first = next((index for index, line in enumerate(lines[:HEADER_SEARCH]) if _is_data(line)), -1)
     if not expected.bare or first < 0 or re.search(r"[\t;|].*\w|,\s*[^\s\d,]|\d +\w", lines[first].strip()):
         raise no_header(Location(source, max(first, 1)), expected)
-    while first and _is_lost_value(lines[first - 1].strip(PADDING)):
+    while first and BOUND.fullmatch(lines[first - 1].strip(PADDING)):
         first -= 1
     rows = (line.strip(' ";') for line in lines[first:] if line.strip(PADDING))
     # With no header, 12,1 could be a time and a status. With 12,75 and 13 in one column it could not.
@@ -210,12 +200,15 @@ def _title_notes(source: Source, above: list[str], header: _Header) -> Iterator[
             yield title_note(Location(source, index + 1, len(line) - len(line.lstrip()) + 1), title)
 
 
-def _without_padding(body: list[str], top: str, decimal: str) -> list[str]:
-    """Of a single column. A comma before a number is its decimal mark, unless every line from the `top` has one."""
-    has_margin = decimal != "," and all(line.lstrip().startswith(",") for line in (top, *body) if line.strip(PADDING))
-    if has_margin:
-        return [line.strip(" ;,") for line in body]
-    return [line.rstrip(" ;,").lstrip(" ;") for line in body]
+def _without_padding(sheet: Sheet, body: list[str], top: str, decimal: str) -> list[str]:
+    """Of a single column. A comma before a number is its decimal mark, unless every row has one: that is a margin."""
+    has_points = any("." in line for line in body)
+    rows = [line.lstrip() for line in body if line.strip(PADDING)]
+    if not all(row.startswith(",") for row in rows) or (decimal == "," and not has_points):
+        return [line.rstrip(" ;,").lstrip(" ;") for line in body]
+    if rows and not has_points and not top.lstrip().startswith(","):
+        sheet.warn("the comma before each number is read as a margin. If ,5 means 0.5, write that; if not, remove them")
+    return [line.strip(" ;,") for line in body]
 
 
 def read_csv(source: Source, expected: Expected, decimal: str) -> Sheet:
@@ -228,7 +221,7 @@ def read_csv(source: Source, expected: Expected, decimal: str) -> Sheet:
     sheet = Sheet(source, header.at + 1, [], [], likely_decimal(header.separator))
     sheet.notes.extend(_title_notes(source, lines[:first], header))
     headings = ["", *header.cells] if _has_row_names(header, _below(lines, first - 1)) else header.cells
-    body = lines[first:] if len(headings) > 1 else _without_padding(lines[first:], lines[header.at], decimal)
+    body = lines[first:] if len(headings) > 1 else _without_padding(sheet, lines[first:], lines[header.at], decimal)
     cells = _cells(sheet, body, first, header.separator, len(headings))
     for index, heading in enumerate(headings):
         column = [cell.strip() for cell in cells[index :: len(headings)]]
@@ -246,19 +239,28 @@ def _has_row_names(header: _Header, rows: list[str]) -> bool:
     return bool(rows)
 
 
+def _is_well_quoted(line: str, separator: str) -> bool:
+    try:
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
 def _rejoined(sheet: Sheet, spanned: list[str], where: Location, separator: str, width: int) -> list[str]:
     """A row of several lines. A quoted cell may hold a line break, but a stray quotation mark swallows rows."""
-    try:
-        [row] = csv.reader([" ".join(spanned).rstrip()], delimiter=separator, skipinitialspace=True, strict=True)
-    except csv.Error:
-        raise ReliaError("a quotation mark is not closed", where, "Close it or remove it.") from None
-    as_rows = [line.replace('"', "").split(separator) for line in spanned]
-    if all(len(cells) == width and _has_number(cells) for cells in as_rows):
+    line = " ".join(spanned).rstrip()
+    is_well_quoted = _is_well_quoted(line, separator)
+    as_rows = [each.replace('"', "").split(separator) for each in spanned if each.strip()]
+    are_rows = len(as_rows) > 1 and all(len(cells) == width and _has_number(cells) for cells in as_rows)
+    if not is_well_quoted and (are_rows or sheet.source.text.count('"') % 2):
+        raise ReliaError("a quotation mark is not closed", where, "Close it or remove it.")
+    if len(as_rows) > 1 and (are_rows or not is_well_quoted):
         sheet.notes.append(
             f"{where.source.name}:{where.line}: quotation marks join this line and the next {len(spanned) - 1} "
             "into one row. If each is a row, remove the marks"
         )
-    return row
+    return split_line(line, separator)
 
 
 def _too_wide(where: Location) -> ReliaError:

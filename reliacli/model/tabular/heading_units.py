@@ -30,6 +30,11 @@ USAGE_WORDS = names(
     "kilocycles, megacycles, rev, revs, revolutions, demands, operations, actuations, starts, landings, flights, "
     "rounds, shots, copies, pages"
 )
+# Of those, the ones that measure the same in different sizes, with the spellings of each size.
+SIZES_OF_USAGE = (
+    (names("km, kms, kilometers, kilometres"), names("mi, mile, miles")),
+    (names("cycle, cycles"), names("kcycles, kilocycles"), names("megacycles")),
+)
 MULTIPLES = {
     "%": "0.01",
     "percent": "0.01",
@@ -65,8 +70,11 @@ FILLERS = names(
 )
 RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 TOKEN = re.compile(r"[0-9]{1,12}(?:\.[0-9]{1,12})?(?:e[-+]?[0-9]{1,2})?|[^\W\d]+|[^\s.,*×·()'-]")
-# A multiple with two readings: 1,5 and 2,500; 1.000; .5; 1-2; and 106, which is 10⁶ copied from a page.
-UNCLEAR_MULTIPLE = re.compile(r"[0-9][-,' ]+(?!1e)[0-9]|\.000(?![0-9])|(?<!\w)[.,][0-9]|(?<![0-9.])10[369](?![0-9.])")
+# Digits that may or may not be one number: 1,5 and 2,500; 2 100; 1.000; .5; 1-2. But 1e-6 1/h is a product.
+UNCLEAR_MULTIPLE = re.compile(
+    r"(?<![0-9e])(?<!e[-+])[0-9]+[-,' ]+(?!1e|1 ?/)[0-9]|\.000(?![0-9]|e[-+]?[0-9])|(?<!\w)[.,][0-9]"
+)
+LOST_POWER = re.compile(r"(?<![0-9.])10([369])(?![0-9.])")  # 106 may be 10⁶, copied from a page
 # Brackets without any of this, as in 'rate (λ)', hold a remark rather than a unit.
 SIGN_OF_UNIT = re.compile(r"[/^%⁻‰]|-[0-9]|\b(per|pro|par|por|each|every|10+)\b|[0-9]e")
 IN_PERCENT = re.compile(r"%|\bper ?cent|\bpct\b", re.IGNORECASE)
@@ -111,7 +119,7 @@ def _in_one_spelling(text: str) -> str:
 def read_unit(text: str) -> Unit | None:
     """None unless every word is understood."""
     spelt = _in_one_spelling(text)
-    if UNCLEAR_MULTIPLE.search(spelt) or text == "A":  # a sample, or amperes; a year is a small 'a'
+    if UNCLEAR_MULTIPLE.search(spelt):
         return None
     tokens = [piece for token in TOKEN.findall(spelt) for piece in ABBREVIATIONS.get(token, token).split()]
     factor, base, power = PLAIN
@@ -136,3 +144,20 @@ def may_be_unit(written: str) -> bool:
     """Of text that `read_unit` does not understand."""
     words = set(written.casefold().split()) - {"a"}
     return bool(SIGN_OF_UNIT.search(written.casefold()) or words & (TIME_WORDS.keys() | ABBREVIATIONS.keys()))
+
+
+def doubt_about(text: str) -> str:
+    """Of a unit that `read_unit` understands and that may mean something else: both readings. Otherwise empty."""
+    if text == "A":
+        return "'A' is read as years. If that is meant, write 'yr'; if not, take it out"
+    if found := LOST_POWER.search(_in_one_spelling(text)):
+        plain = found[0]
+        return f"'{plain}' is read as that number. If it means 10^{found[1]}, write that; if not, write {plain}.0"
+    return ""
+
+
+def differ_in_size(*bases: str) -> bool:
+    """Whether they measure the same and cannot be equal, as a day and an hour or a kilometre and a mile."""
+    if len(time_units.SECONDS.keys() & bases) > 1:
+        return True
+    return any(sum(not spellings.isdisjoint(bases) for spellings in sizes) > 1 for sizes in SIZES_OF_USAGE)

@@ -12,6 +12,7 @@ from reliacli.model.tabular.heading_units import (
     TIME_WORDS,
     USAGE_WORDS,
     Unit,
+    doubt_about,
     read_unit,
 )
 
@@ -22,7 +23,7 @@ FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asia
 # Brackets that say whose times these are, or give their symbol: 'pump A', 'P-101', 'TTF'.
 LABEL = re.compile(r"[^\W\d]{2,} (?:[A-Z]|[0-9]+)|[A-Z]+-[0-9]+[A-Z]?|(?i:t|tt[fr]|tbf)")
 NUMBERING = re.compile(r"(?!10*$)[0-9]+")  # a footnote, a year or a sample; only a power of ten is a multiple
-NUMBERED = re.compile(r"(?!1 |100+ )[0-9]+ [^\W\d]+")  # in 'pump 2 hours' the 2 may be the pump's
+NUMBERED = re.compile(r"(?!1 |100+ )([0-9]+) .")  # in 'pump 2 hours' the 2 may be the pump's
 LEAST_BARE_MULTIPLE = 100  # 'x2' without a unit is a name, as 'x1' is
 DATING = ("last", "this", "next", "first", "model", "calendar", "the")  # 'last year' gives no unit
 
@@ -37,6 +38,20 @@ class Heading(NamedTuple):
     @property
     def words(self) -> frozenset[str]:
         return frozenset(self.name.split())
+
+    @property
+    def doubt(self) -> str:
+        """If its unit may mean something else, how it is read and how to write each meaning. Otherwise empty."""
+        if self.unit is None:
+            return ""
+        numbered = NUMBERED.match(self.unit_text)
+        if numbered and self.unit_text in self.name:  # and not in brackets
+            otherwise = "if not, take the number out" if self.stem else "if it is a value, write the number alone"
+            return (
+                f"the {numbered[1]} is read as a multiple that scales every cell. If that is meant, write "
+                f"({self.unit_text}) in brackets; {otherwise}"
+            )
+        return doubt_about(self.unit_text)
 
 
 def _plain(text: str) -> str:
@@ -86,8 +101,8 @@ def read_heading(text: str) -> Heading:
     name = _plain(BRACKETS.sub(" ", short))
     stem, in_name = _unit_in_name(name)
     bracketed = brackets[1] if brackets and not _is_label(brackets[1]) else ""
-    if not bracketed and NUMBERED.fullmatch(in_name):
-        return Heading(text, name, stem, None, in_name)
+    if bracketed == "A" and in_name:  # 'hours (A)'
+        bracketed = ""
     if not bracketed or not in_name:
         written = bracketed or in_name
         return Heading(text, name, stem, read_unit(written) if written else PLAIN, written)

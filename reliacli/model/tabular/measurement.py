@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from reliacli.errors import ReliaError
-from reliacli.model.tabular.heading_units import PLAIN, Unit, names, read_unit
+from reliacli.model.tabular.heading_units import PLAIN, Unit, doubt_about, names, read_unit
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
 
 UNIT_HEADINGS = names("unit, units, uom, per, dimension")
@@ -22,7 +22,7 @@ def _unit_of(cell: str) -> Unit | None:
     return unit if unit and unit.base else None
 
 
-def _holds_units(column: Column) -> bool:
+def holds_units(column: Column) -> bool:
     if len(column.filled) > MOST_SPELLINGS:
         return False
     cells = {cell for cell in column.cells if cell.casefold() not in MISSING}
@@ -39,7 +39,7 @@ def _holds_units(column: Column) -> bool:
 
 
 def find_unit_column(sheet: Sheet, columns: Iterable[Column]) -> Column | None:
-    found = [column for column in columns if _holds_units(column)]
+    found = [column for column in columns if holds_units(column)]
     if len(found) > 1:
         remedy = "Keep the one that belongs to the numbers, or put each unit in its heading."
         raise ReliaError(f"both {found[0]} and {found[1]} give units", sheet.header(found[1]), remedy)
@@ -66,5 +66,7 @@ def units_by_cell(sheet: Sheet, column: Column, measured: Column, power: int) ->
         if headed not in (PLAIN, unit):
             message = f"the unit '{cell}' contradicts the heading {measured}"
             raise ReliaError(message, where, "Give the unit in one place: the heading, or the column of units.")
+        if doubt := doubt_about(cell):
+            sheet.warn(f"in the column {column}, {doubt}")
         found[cell] = unit
     return found

@@ -53,6 +53,10 @@ def _number(cell: str) -> float:
         return np.nan
 
 
+def _has_doubtful_mark(numeral: str) -> bool:
+    return any(numeral.count(mark) == 1 and GROUPING[mark].fullmatch(numeral) for mark in GROUPING)
+
+
 def _how_to_mend(cell: str) -> str:
     """Removing the row of a survivor, or of a time with a unit, would bias the result."""
     if re.fullmatch(r"[>≥]=? ?[0-9.,]+|[0-9.,]+ ?[+*SsCc]", cell):
@@ -148,13 +152,23 @@ class Numerals:
         return cells
 
     def prefer_points(self, column: Column) -> None:
-        """Where no cell has a comma, read 1.125 with decimals and a warning rather than refuse it."""
-        if self.sheet.likely_decimal == "." or any("," in cell for cell in column.cells):
+        """Where every mark in the text is in doubt, take the point for the decimal one and warn, rather than refuse.
+
+        So 1.125 has decimals where no number has a comma, and 1,250 has none beside a workbook's number such as 0.5.
+        """
+        numerals = {row: cell for row, cell in enumerate(column.cells) if NUMERAL.fullmatch(cell.replace(" ", ""))}
+        marked = {row: cell for row, cell in numerals.items() if "." in cell or "," in cell}
+        texts = {row: cell for row, cell in marked.items() if row not in column.typed}
+        if not texts or not all(map(_has_doubtful_mark, texts.values())):
             return
-        dotted = [cell for cell in column.cells if "." in cell]
-        if dotted and all(cell.count(".") == 1 and GROUPING["."].fullmatch(cell) for cell in dotted):
+        with_comma = next((row for row, cell in texts.items() if "," in cell), None)
+        if with_comma is None and self.sheet.likely_decimal == ",":
             self.mark = "."
-            self._warn_of_point(column.cells.index(dotted[0]), dotted[0])
+            self._warn_of_point(*next(iter(texts.items())))
+        elif with_comma is not None and not all(map(_has_doubtful_mark, marked.values())):
+            self.mark = "."
+            cell = texts[with_comma]
+            self.sheet.warn(f"'{cell}' is read as {cell.replace(',', '')}, with no decimals. {self.remedy}", with_comma)
 
     def _warn_of_point(self, row: int, cell: str) -> None:
         self.sheet.warn(f"the point in '{cell}' is read as a decimal mark, not as thousands. {self.remedy}", row)

@@ -26,16 +26,18 @@ def _may_be_rate_or_time(heading: Heading) -> bool:
 
 
 def unit_of_values(sheet: Sheet, column: Column, time_unit: str) -> Unit:
-    """A time, a rate or a multiple. Any other unit, such as MW, is a label."""
+    """A time, a rate or a multiple. Any other unit, such as MW, kelvin or amperes, is a label."""
     heading = column.heading
     unit = heading.unit
     unapplied = f"'{heading.unit_text}' in the heading {column} is not applied to the values"
-    if heading.unit_text == "K":  # kelvin
+    if heading.unit_text == "K" or (heading.unit_text == "A" and not RATE_OR_TIME.search(heading.name)):
         return PLAIN
     if unit is None:
         if _may_be_rate_or_time(heading):
             sheet.warn(f"{unapplied}: it is not a known unit. Write one such as (1/yr), or none for the model's own")
         return PLAIN
+    if _is_written_out(heading):
+        sheet.warn_of_doubtful_unit(column)
     if unit.base and not unit.is_time:
         if unit.power < 0 or RATE_OR_TIME.search(heading.name):
             sheet.warn(

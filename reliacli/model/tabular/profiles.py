@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
@@ -10,12 +12,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reliacli.errors import Location, ReliaError, suggest
-from reliacli.floats import LATEST_TIME, NEAR_UNDERFLOW
 from reliacli.model.expressions import time_units
-from reliacli.model.tabular.delimited import PADDING, Expected, may_be_value
+from reliacli.model.tabular.delimited import EMPTY_CELL, PADDING, Expected
 from reliacli.model.tabular.heading_units import HOURS, PLAIN, Unit, names, read_unit
 from reliacli.model.tabular.headings import Heading
-from reliacli.model.tabular.measurement import find_unit_column
+from reliacli.model.tabular.measurement import holds_units
 from reliacli.model.tabular.numerals import NO_DOUBT, Numerals, is_number, is_numeric
 from reliacli.model.tabular.profile_units import unit_of_values
 from reliacli.model.tabular.sheet import MISSING, Column, Sheet
@@ -30,10 +31,12 @@ TIME_HEADINGS = {
 }
 ROUNDED_TIME = Fraction(1, 10**9)  # relative: times that a spreadsheet has rounded are the same within this
 DATE_WORDS = names("date, datetime, timestamp")
+MARKED_NUMBER = re.compile(r"[<>≤≥~]?=? ?[0-9][0-9.,/]* ?(?:[+*%]|[^\W\d]{1,5})?")  # such as >100, 5%, 1/2 or 11kV
+NEVER_HEADINGS = names("n/a, #n/a, nan, null")  # of the words for a gap; NA may be a region
 
 
 def _role(heading: Heading) -> str:
-    if is_number(heading.text) or may_be_value(heading.text):
+    if is_number(heading.text):
         return ""
     for role, known in TIME_HEADINGS.items():
         if heading.name in known or heading.stem in known:
@@ -95,11 +98,12 @@ class ProfileTable:
     def _scale(self, column: Column) -> Fraction:
         """What a 1 in a column of times amounts to."""
         unit = column.heading.unit
-        if unit == PLAIN and column.name.startswith("hour "):
+        if unit in (PLAIN, None) and column.name.startswith("hour "):  # as in 'hour ending (MST)'
             unit = HOURS
         if unit is None or (unit.base and not unit.is_duration):
             remedy = "Write its unit as in 'time (h)'."
             raise ReliaError(f"the unit of {column} is not one of time", self.sheet.header(column), remedy)
+        self.sheet.warn_of_doubtful_unit(column)
         seconds = time_units.SECONDS
         return Fraction(unit.factor) * Fraction(seconds[unit.base or self.time_unit], seconds[self.time_unit])
 
@@ -108,7 +112,7 @@ class ProfileTable:
         scale = self._scale(column)
         times: list[Fraction] = []
         for row, number in enumerate(self._numbers(column)):
-            if number and not NEAR_UNDERFLOW < abs(float(number)) < LATEST_TIME:
+            if number and not 0 < abs(float(number) * scale) < math.inf:
                 raise self._fault(role, row, f"the time {column.cells[row]} is out of range", "Correct it.")
             times.append(Fraction(number) * scale)
             if role != "length" and row and times[row] <= times[row - 1]:
@@ -185,17 +189,17 @@ class ProfileTable:
         return tuple(ends)
 
     def _check_no_line_is_empty(self) -> None:
-        """Without times, a value that is left out moves all the later ones. pandas writes it as ""."""
+        """Without times, a value that is left out moves all the later ones."""
         sheet = self.sheet
         rows = set(sheet.lines)
         below_header = sheet.source.text.split("\n")[sheet.header_line :]
         for line, text in enumerate(below_header, sheet.header_line + 1):
             if line in rows or text.strip(PADDING):
                 continue
-            if sheet.lines[0] < line < sheet.lines[-1] or text.strip() == '""':
+            if sheet.lines[0] < line < sheet.lines[-1]:
                 remedy = "Give every step its value, or remove the line."
                 raise ReliaError("the profile has a gap: this line has no value", Location(sheet.source, line), remedy)
-            if line < sheet.lines[0]:
+            if line < sheet.lines[0] or text.strip() == EMPTY_CELL:
                 sheet.warn(f"line {line} is empty and is not read as a step. Give it its value, or remove it")
 
     def _evenly(self, step: Fraction | None, period: Fraction | None, named_at: Location) -> tuple[Fraction, ...]:
@@ -246,15 +250,36 @@ def _timing(sheet: Sheet, columns: list[Column], wanted: str) -> dict[str, Colum
     return timing
 
 
-def _account_for(sheet: Sheet, unused: list[Column], has_times: bool, time_unit: str) -> None:
+def _check_lone_heading(sheet: Sheet, column: Column) -> None:
+    """The line above a single column of numbers may be its first step rather than its heading."""
+    text = column.heading.text.casefold()
+    is_below_heading = any(line.strip(PADDING) for line in sheet.source.text.split("\n")[: sheet.header_line - 1])
+    if text in NEVER_HEADINGS or (text == "na" and is_below_heading):
+        message = f"the profile has a gap: {column} stands for its first value"
+        raise ReliaError(message, sheet.header(column), "Give every step its value.")
+    if text in MISSING or MARKED_NUMBER.fullmatch(text):
+        sheet.warn(
+            f"{column} in line {sheet.header_line} is read as the heading. If it is the first step, write a plain "
+            f"number; if not, confirm it in the model with 'column: \"{column.heading.text}\"'"
+        )
+
+
+def _repeats_known_unit(units: Column, used: list[Column], time_unit: str) -> bool:
+    """Whether each of its units is the model's own, or that of a heading."""
+    known = {Unit(Decimal(1), time_unit, power) for power in (1, -1)} | {column.heading.unit for column in used}
+    return {read_unit(cell) for cell in units.filled} <= known - {None}
+
+
+def _account_for(sheet: Sheet, unused: list[Column], used: list[Column], time_unit: str) -> None:
     """Other values may stand beside those that are picked. Units and dates would be about these too."""
     unused = [column for column in unused if not column.heading.words & REMARKS]
-    if units := find_unit_column(sheet, unused):
-        written = [read_unit(cell) for cell in units.filled]
-        if not all(unit and unit.base == time_unit and unit.factor == 1 for unit in written):
-            remedy = f"Put each unit in its heading, as in 'rate (1/yr)', and remove the column. {IF_NO_BEARING}"
-            raise ReliaError(f"a profile takes no column of units, such as {units}", sheet.header(units), remedy)
+    has_times = len(used) > 1
     for column in unused:
+        if holds_units(column) and not _repeats_known_unit(column, used, time_unit):
+            sheet.warn(
+                f"the units in {column} are not applied: numbers are in their heading's unit, or else in the model's "
+                f"own. Put each unit in its heading, as in 'rate (1/yr)', and remove the column. {IF_NO_BEARING}"
+            )
         if column.heading.words & DATE_WORDS and not has_times:
             sheet.warn(f"the column {column} is not used: the rows are steps with no gap between. {IF_NO_BEARING}")
 
@@ -267,5 +292,7 @@ def read_profile(path: Path, wanted: str, named_at: Location, time_unit: str) ->
     others = [column for column in columns if column not in timing.values()]
     measured = _measured(sheet, others, wanted, named_at)
     others.remove(measured)
-    _account_for(sheet, others, bool(timing), time_unit)
+    if len(columns) == 1 and measured.heading.text and not wanted:
+        _check_lone_heading(sheet, measured)
+    _account_for(sheet, others, [measured, *timing.values()], time_unit)
     return ProfileTable(sheet, measured, timing, time_unit, unit_of_values(sheet, measured, time_unit))

@@ -85,6 +85,11 @@ class Sheet:
         if note not in self.notes:
             self.notes.append(note)
 
+    def warn_of_doubtful_unit(self, column: Column) -> None:
+        """For a column whose heading's unit is applied."""
+        if doubt := column.heading.doubt:
+            self.warn(f"in the heading {column}, {doubt}")
+
     @cached_property
     def _text_lines(self) -> list[str]:
         return self.source.text.split("\n")

@@ -88,6 +88,7 @@ def _check_heading(sheet: Sheet, rates: Column) -> Unit:
     if unit.power > 0:
         remedy = f"For rates write (1/{unit.base}). For mean times, write cells such as 1/(500 h) under a plain 'rate'."
         raise ReliaError(f"'{written}' in the heading {rates} is not a unit of rate", where, remedy)
+    sheet.warn_of_doubtful_unit(rates)
     return unit
 
 

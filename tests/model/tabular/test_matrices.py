@@ -132,8 +132,8 @@ def test_a_diagonal_that_fits_only_at_one_time(tmp_path, row, is_coincidence):
     assert any("some times" in warning for warning in reliacli.load(path).warnings) == is_coincidence
 
 
-@pytest.mark.parametrize("cell", ["1.125", "1,125"])
-def test_thousands_that_may_be_decimals_are_reported_beside_semicolons(tmp_path, cell):
-    path = model(tmp_path, block("state;a;c", f"a;0;{cell}", "c;5;0"), "")
+@pytest.mark.parametrize(("cell", "five"), [("1.125", "5"), ("1,125", "5"), ("1.125", "min(5,6)"), ("1.125", "5.0/h")])
+def test_thousands_that_may_be_decimals_are_reported_beside_semicolons(tmp_path, cell, five):
+    path = model(tmp_path, block("state;a;c", f"a;0;{cell}", f"c;{five};0"), "")
     assert unavailability(path) == pytest.approx(1.125 / 6.125, rel=1e-12, abs=0)
     assert any("not as thousands" in warning for warning in reliacli.load(path).warnings)

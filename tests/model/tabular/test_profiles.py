@@ -33,13 +33,40 @@ def test_dates_that_are_not_used_are_reported(relia):
     [
         ("rate|NA|2|2", "", ["p.csv:2", "gap"]),
         ("#N/A|2|2", "", ["p.csv:1", "gap"]),
-        ('rate|""|2|2', "", ["p.csv:2", "gap"]),
-        ('rate|2|2|""', "", ["p.csv:4", "gap"]),
-        ("rate|5%|2|2", "", ["p.csv:2", "not a number"]),
         ("rate|1..2|2", "", ["p.csv:2", "not a number"]),
         ("time,rate|0,2|1e99999,2", "", ["p.csv:3", "out of range"]),
-        ("rate,unit|2,1/yr|2,1/yr", ", column: rate", ["p.csv:1", "column of units"]),
+        ('rate|2|""|2', "", ["p.csv:3", "gap"]),
     ],
 )
 def test_what_could_change_a_step_is_refused(relia, table, keys, words):
     assert solve(relia, table, keys).refused(*words)
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "warning"),
+    [
+        ('rate|""|2|2', "", "line 2 is empty"),
+        ('rate|2|2|""', "", "line 4 is empty"),
+        ("rate|5%|2|2", "", "'5%' in line 2 is read as the heading"),
+        ("NA|2|2", "", "is read as the heading"),
+        ("rate,unit|2,1/yr|2,1/yr", ", column: rate", "units in 'unit' are not applied"),
+    ],
+)
+def test_a_doubtful_profile_keeps_its_released_reading_with_a_warning(relia, table, keys, warning):
+    result = solve(relia, table, keys)
+    assert result["mttf"] == close([0.5]) and warning in result.err
+
+
+@pytest.mark.parametrize(
+    ("table", "keys"),
+    [
+        ("time,11kV|0,2|1,2", ""),
+        ("time;|0;2|1;2", ""),
+        ("95%|2|2", ', column: "95%"'),
+        ("hour ending (MST),rate|1,2|2,2", ""),
+        ("rate (1/d),unit|48,1/d|48,1/d", ", column: rate"),
+    ],
+)
+def test_a_profile_with_one_reading_gets_no_warning(relia, table, keys):
+    result = solve(relia, table, keys)
+    assert result["mttf"] == close([0.5]) and not result.err

@@ -194,7 +194,6 @@ def test_a_model_takes_no_other_unit_for_hours_in_silence(relia):
     ("data", "words"),
     [
         (">100|2|3", ["d.csv:1", "survivor"]),
-        ("12 h|2|3", ["d.csv:1", "number alone"]),
         ('time,note|1,"worn|2,b|3,"bent|4,d', ["d.csv:2", "not closed"]),
         ('time,status|"10|20",F|5,F', ["'10 20'"]),
     ],
@@ -206,6 +205,10 @@ def test_no_record_is_lost_in_a_title_or_between_quotation_marks(relia, data, wo
 @pytest.mark.parametrize(
     ("data", "options", "warning"),
     [
+        ("12 h|2|3", [], "if it is a value, write the number alone"),
+        ("time|,15|,27", [], "read as a margin"),
+        ("time,current (A)|1,3|4,5", [], "is not used"),
+        ("3 pumps|2|3", [], "read as a title"),
         ('time,note|1,worn|2,"|3,"|4,bent', [], "quotation marks join"),
         ("time,status|1,1|2,1.0|3,0", ["--failed", "status=1"], "'1.0' in 'status' is read as a survivor"),
         ("time,status|1,died|2,left|3,ok", ["--failed", "status=died"], "read as left-censored"),
@@ -229,6 +232,8 @@ def test_a_left_censored_failure_stays_one(tmp_path, data):
     [
         ("time|,5|2,5|3", 2),
         (",1.5|,2.5", 2),
+        ("time|,1.5|,2.5", 2),
+        ("hours (A)|1|3", 2),
         ("hours (2020)|1|3", 2),
         ("time (2)|1|3", 2),
         ("time (10,000 h)|1|3", 2e4),
@@ -238,6 +243,12 @@ def test_a_mark_beside_a_number_does_not_scale_it(relia, data, hours):
     assert mttf(relia, data)["mttf"] == close([hours])
 
 
-@pytest.mark.parametrize("heading", ["pump 2 hours", "time (1.000 h)", "time (1,5 h)", "time (106 h)", "time (A)"])
+@pytest.mark.parametrize("heading", ["time (1.000 h)", "time (1,5 h)", "time (2,500 h)"])
 def test_a_model_asks_for_a_unit_with_two_readings(relia, heading):
     assert mttf(relia, f'"{heading}",status|1,F|3,F').refused("not a known unit")
+
+
+@pytest.mark.parametrize(("heading", "hours"), [("time 8 h", 8), ("time (106 h)", 106), ("time (A)", 8760)])
+def test_a_doubtful_unit_keeps_its_released_reading_with_a_warning(relia, heading, hours):
+    result = mttf(relia, f"{heading}|1|3")
+    assert result["mttf"] == close([2 * hours]) and f"in the heading '{heading}'" in result.err

@@ -1,5 +1,6 @@
 """With one transition out of the working state, the MTTF is one over its rate."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,10 @@ def test_the_unit_in_a_heading_is_used(relia, heading, hours):
         ("from,to,rate (1/yr)|a,b,2*k", "parameters: {k: 1/yr}", 4380),
         ("from,to,rate (1/yr)|a,b,2*k", "time_unit: yr\nparameters: {k: 1}", 0.5),
         ("from,to,rate (1/h)|a,b,2", "time_unit: min", 30),
+        ("from,to,rate (1e-6 1/h)|a,b,2", "", 5e5),
+        ("from,to,rate,unit|a,b,2,10^-6 1/h", "", 5e5),
+        ("from,to,rate (1.000e-6/h)|a,b,2", "", 5e5),
+        ("from,to,rate (per 106.0 h)|a,b,2", "", 53),
         ("from,to,rate (%/yr)|a,b,2%", "", 50 * 8760),
         ("from,to,rate (%)|a,b,50%", "discrete: true", 2),
         ("from,to,rate (1/yr)|a,b,2*(1 yr)/(6 mo)", "", 2190),
@@ -62,9 +67,8 @@ def test_each_rate_is_converted_once(relia, table, keys, mttf):
         ("from,to,rate (per shift)|a,b,2", ["t.csv:1", "per shift"]),
         ("from,to,rate (h)|a,b,2", ["not a unit of rate"]),
         ("from,to,rate (1/yr)|a,b,k", ["t.csv:2", "k has no unit"]),
-        ("from,to,rate (1/yr)|a,b,1/yr + 3", ["t.csv:2", "only some terms"]),
-        ("from,to,rate,unit|a,b,2,1/km|b,a,3,1/h", ["t.csv:3", "per km and per h"]),
-        ("from,to,rate (per 106 h)|a,b,2", ["unknown unit"]),
+        ("from,to,rate,unit|a,b,2,1/km|b,a,3,1/miles", ["t.csv:3", "per km and per miles"]),
+        ("from,to,rate (per 1.000 h)|a,b,2", ["unknown unit"]),
         ("from,to,rate (1/yr),unit|a,b,2,FIT", ["contradicts"]),
         ("from,to,rate,unit|a,b,2,per shift", ["'per shift'"]),
         ("from,to,rate,probability|a,b,2,0.9", ["t.csv:2", "'probability'"]),
@@ -112,3 +116,24 @@ def test_a_guard_is_refused(relia):
 )
 def test_a_rate_with_two_readings_is_reported(relia, table, warning):
     assert warning in solve(relia, table).err
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "mttf", "warning"),
+    [
+        ("from,to,rate,unit|a,b,2,1/km|b,a,3,1/h", "", 0.5, "as if km went by at one per h"),
+        ("from,to,rate (1/yr)|a,b,1/yr + 3", "", 1 / (3 + 1 / 8760), "only a part of '1/yr + 3'"),
+        ("from,to,rate (1/yr)|a,b,k*(1 yr)/(6 mo)", "parameters: {k: 2}", 0.25, "only a part"),
+        ("from,to,rate (1/yr)|a,b,k*t", "parameters: {k: 1/h}", (math.pi / 2) ** 0.5, "only a part"),
+        ("from,to,rate (per 106 h)|a,b,2", "", 53, "If it means 10^6"),
+        ("state (per 106 h),a,b|a,0,2|b,1,0", "", 53, "If it means 10^6"),
+        ('from,to,note,rate|a,b,"worn|seal" ,2', "", 0.5, "quotation marks join"),
+    ],
+)
+def test_a_doubtful_table_keeps_its_released_reading_with_a_warning(relia, table, keys, mttf, warning):
+    result = solve(relia, table, keys)
+    assert result["mttf"] == pytest.approx([mttf], rel=1e-8, abs=0) and warning in result.err
+
+
+def test_a_step_is_not_both_an_hour_and_a_day(relia):
+    assert solve(relia, "from,to,rate,unit|a,b,0.2,1/h|b,a,0.3,1/d", "discrete: true").refused("do not convert")

@@ -179,3 +179,15 @@ def in_percent(sheet):
 def test_the_numbers_of_a_matrix_keep_their_values(relia, corner, rate, change, mttf):
     save(change, Q=[[corner, "ok", "bad"], ["ok", 0, rate], ["bad", "0,5", 0]])
     assert relia("solve", CHAIN, "-m mttf")["mttf"] == pytest.approx([mttf], rel=1e-12, abs=0)
+
+
+def test_text_with_a_comma_beside_a_number_with_decimals_has_thousands(relia):
+    save(Q=[["state", "ok", "bad"], ["ok", 0, "1,250"], ["bad", 0.5, 0]])
+    result = relia("solve", CHAIN, "-m mttf")
+    assert result["mttf"] == pytest.approx([1 / 1250], rel=1e-12, abs=0)
+    assert "C2: '1,250' is read as 1250" in result.err
+
+
+def test_a_doubtful_mark_in_a_matrix_is_refused_at_its_cell(relia):
+    save(Q=[["state", "ok", "bad"], ["ok", 0, "1,250"], ["bad", 5, 0]])
+    assert relia("solve", CHAIN, "-m mttf").refused("C2", "decimals or thousands")

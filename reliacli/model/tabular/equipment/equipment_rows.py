@@ -71,6 +71,7 @@ def _unit(sheet: Sheet, key: str, column: Column) -> Unit:
     if unit.base and not (unit.is_time and unit.power == power):
         due = {1: "a time, such as (h) or (yr)", -1: "a rate, such as (1/h), (1/yr) or (FIT)", 0: "a plain number"}
         raise ReliaError(f"the unit of the column {column} does not fit", sheet.header(column), f"It is {due[power]}.")
+    sheet.warn_of_doubtful_unit(column)
     return unit
 
 

@@ -116,6 +116,8 @@ class _Reader:
         if len(kinds) > 1:
             listed = " and ".join(sorted({*map(str, found), *unknown}))
             raise ReliaError(f"the times are in {listed}, which do not convert", where, "Give them all in one unit.")
+        for column in columns:
+            self.sheet.warn_of_doubtful_unit(column)
         return None if unknown else min(found, key=_seconds, default=PLAIN)
 
     def times(self, column: Column, what: str, gaps: frozenset[str] = frozenset()) -> Array:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import islice
 from typing import NamedTuple
 
-from reliacli.errors import ReliaError
+from reliacli.errors import Location, ReliaError
 from reliacli.model.expressions import syntax
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, call, in_dependency_order, number
@@ -48,6 +49,17 @@ class _Sum(NamedTuple):
         return not abs(self.total - target) > self.rounding + SUM_NOISE * self.size
 
 
+@dataclass
+class _InOneColumn(Sheet):
+    """Cells of a matrix, one below the other, that keep their own places."""
+
+    square: Square = field(kw_only=True)
+    places: list[tuple[int, int]] = field(kw_only=True)  # row and column
+
+    def locate(self, row: int, cell: str = "", column: Column | None = None) -> Location:
+        return self.square.locate(*self.places[row])
+
+
 def _filled(square: Square, warnings: list[str]) -> Iterator[tuple[int, int, str]]:
     """Row, column and text of the cells that are not blank, with decimal points."""
     places = [
@@ -61,7 +73,9 @@ def _filled(square: Square, warnings: list[str]) -> Iterator[tuple[int, int, str
     texts = Column(read_heading(""), [in_percent_once(cell, square.corner) for cell in cells], typed=typed)
     top = square.rows[0]
     lines = [square.rows[row].where.line for row, _ in places]
-    sheet = Sheet(top.where.source, top.where.line, lines, [texts], top.likely_decimal)
+    sheet = _InOneColumn(
+        top.where.source, top.where.line, lines, [texts], top.likely_decimal, square=square, places=places
+    )
     numerals = Numerals(sheet, [texts], "", NO_DOUBT)
     numerals.prefer_points(texts)
     tidy = numerals.expressions(texts)

@@ -120,7 +120,7 @@ def _check_shape(rows: list[MatrixRow], margin: int, size: int) -> None:
             raise ReliaError(message, row.where, remedy)
 
 
-def _corner_unit(top: MatrixRow) -> Unit:
+def _corner_unit(top: MatrixRow, warnings: list[str]) -> Unit:
     corner = FROM_TO.sub("state", top.cells[0])
     if re.match(r"(?i)to\W+from", corner):
         raise ReliaError("the matrix is written by columns", top.locate(0), "Transpose it: row is from, column is to.")
@@ -128,6 +128,8 @@ def _corner_unit(top: MatrixRow) -> Unit:
         return PLAIN
     heading = read_heading(corner)
     if heading.unit is not None and heading.unit.power <= 0 and (heading.unit != PLAIN or not may_be_unit(corner)):
+        if heading.doubt:
+            warnings.append(f"{top.locate(0)}: in the corner of the matrix, {heading.doubt}")
         return heading.unit
     if heading.unit is None and not may_be_unit(corner):
         return PLAIN
@@ -161,7 +163,7 @@ def square_of(
     body = rows if names is None else rows[1:]
     _check_shape(body, margin, len(body if names is None else names))
     has_corner = bool(names and len(top.cells) > len(names))
-    unit = _corner_unit(top) if has_corner else PLAIN
+    unit = _corner_unit(top, warnings) if has_corner else PLAIN
     if names is None and margin:
         names = [row.cells[0] for row in body]
     if names is None and states and len(states) != len(body):

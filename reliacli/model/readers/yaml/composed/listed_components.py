@@ -10,10 +10,9 @@ from pathlib import Path
 from reliacli.errors import Location, ReliaError, Source
 from reliacli.model.definition import CommonCause, Estimate
 from reliacli.model.dimensions.misuse import UnitCheck
-from reliacli.model.dimensions.powers import AGREEING, Power, amounts, is_count, power_of_unit, written_power
+from reliacli.model.dimensions.powers import Power, has_bare_term, power_of_unit, written_power
 from reliacli.model.expressions import syntax
 from reliacli.model.expressions.exact import EXACT
-from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.tags import Tags
 from reliacli.model.expressions.tree import Expression, Node, in_dependency_order, name, names_behind
 from reliacli.model.readers.yaml import document
@@ -75,16 +74,6 @@ class _Cells:
             return power_of_unit(leaf.value)
         return None if leaf.op == "time" else Power.NUMBER
 
-    def has_bare_term(self, node: Node) -> bool:
-        """As in 1 d + 2, where the 2 may be in the unit of the heading or in that of the model."""
-        if not node.args or is_count(node):
-            return False
-        terms = amounts(node)
-        must_agree = OPERATORS[node.op].dimension in AGREEING
-        if must_agree and len({written_power(term, self.leaf_power) for term in terms}) > 1:
-            return True
-        return any(map(self.has_bare_term, terms))
-
     def is_share(self, written: Expression) -> bool:
         """Whether it has a % of its own."""
         behind = (self.definitions[used] for used in names_behind([written], self.definitions) if used in self.powers)
@@ -103,7 +92,8 @@ class _Cells:
             return Entry(cell.text, cell.where, cell.where)
         if not syntax.PLAIN_NUMBER.fullmatch(cell.text):
             written = syntax.parse(cell.text, cell.where, what, structural=True, tags=self.tags)
-            power = None if self.has_bare_term(written.tree) else written_power(written.tree, self.leaf_power)
+            is_mixed = has_bare_term(written.tree, self.leaf_power)
+            power = None if is_mixed else written_power(written.tree, self.leaf_power)
             if (power and power == cell.unit.power) or (not cell.unit.base and self.is_share(written)):
                 return Entry(cell.text, cell.where, cell.where)
             if power != Power.NUMBER or (written.names() and not cell.unit.base):
