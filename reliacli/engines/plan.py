@@ -184,18 +184,21 @@ def plan(
 
     `optional` quantities were not asked for by name: as many as can be had are wanted, and none at great cost.
     """
+    dangerous = problem
     if problem.dependence:
         _require_fixed(problem)
+        if channels.can_trip(problem.system):
+            dangerous = replace(problem, system=channels.without_timed_trips(problem.system, problem.scope))
     quantities = list(quantities)
     own = [quantity for quantity in quantities if not quantity.of_trips]
     if len(own) == len(quantities):
-        return _steps(problem, own, form, optional)
+        return _steps(dangerous, own, form, optional)
     if own and form is Form.SAMPLES:
         remedy = "Simulate spurious_trip_rate on its own, or use `relia solve`."
         raise Unsolvable("safe failures are simulated apart from dangerous ones", remedy=remedy)
     tripping = replace(problem, system=channels.trip_system(problem.system))
     trips = [quantity for quantity in quantities if quantity.of_trips]
-    return (_steps(problem, own, form, optional) if own else []) + _steps(tripping, trips, form, optional)
+    return (_steps(dangerous, own, form, optional) if own else []) + _steps(tripping, trips, form, optional)
 
 
 def _steps(problem: Problem, quantities: list[Quantity], form: Form, optional: bool) -> list[Step]:

@@ -141,6 +141,23 @@ def trip_system(system: System) -> ComponentSystem:
     return replace(original, components=components, conditions=conditions, shocks=(), suspend_when_down=False)
 
 
+def without_timed_trips(system: System, scope: Scope) -> System:
+    """For its dangerous failures, which no safe one affects: they need not follow the time just because those do."""
+    original = system.of_components()
+    if original is None:
+        return system
+
+    def if_fixed(value: Expression | None) -> Expression | None:
+        return None if value is None or reads_time(value.tree, scope.timed) else value
+
+    def stripped(component: Component) -> Component:
+        model = component.model and replace(component.model, system=without_timed_trips(component.model.system, scope))
+        return replace(component, safe_rate=if_fixed(component.safe_rate), model=model)
+
+    components = {label: stripped(component) for label, component in original.components.items()}
+    return replace(original, components=components, trips=None)
+
+
 def _occurs(system: ComponentSystem, rate: Expression | DistributionSpec | None, scope: Scope) -> bool:
     if not isinstance(rate, Expression):
         return rate is not None

@@ -181,3 +181,17 @@ def test_a_point_of_a_sweep_does_not_take_the_chain_of_the_last(relia, beside, n
     for place, value in enumerate(values):
         written = f"components: {{a{place}: {channel.format(**defaults | {name: value})}{beside}}}\n"
         assert relia("solve", written, "-m pfd_avg")["pfd_avg"] == approx([swept[place]], rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(
+    "timed",
+    [
+        "components: {a: {lambda_du: 1e-6, lambda_s: 1e-5, mttr: 8, tests: 1 yr}}\ntrips: t > 5 and tripped(a)\n",
+        "components: {a: {lambda_du: 1e-6, lambda_s: 1e-5*(t > 5), mttr: 8, tests: 1 yr}}\n",
+        "components: {u: {model: {components: {a: {lambda_du: 1e-6, lambda_s: 1e-5*(t > 5), tests: 1 yr}}}}}\n",
+    ],
+)
+def test_safe_failures_that_read_the_time_leave_the_dangerous_ones_alone(relia, timed):
+    assert relia("solve", timed, "-m mttf")["mttf"] == approx([1e6], rel=1e-11)
+    assert relia("solve", timed, "-m spurious_trip_rate --t 4")["spurious_trip_rate"] == [0]
+    assert relia("solve", timed, "-m spurious_trip_rate --t 10")["spurious_trip_rate"][0] > 0
