@@ -33,7 +33,6 @@ from reliacli.model.definition import (
 )
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression
-from reliacli.model.lowering.forms import legends
 from reliacli.model.lowering.unit_clocks import SIMULATE_REMEDY, plain_obstacle
 
 if TYPE_CHECKING:
@@ -167,7 +166,7 @@ class Generated(ABC):
 
     def state_names(self, codes: Array) -> list[str]:
         values = self.space.decode(codes)
-        values |= {name: np.array(states)[values[name]] for name, states in legends(self.rules).items()}
+        values |= {name: np.array(states)[values[name]] for name, states in self.rules.legends.items()}
         pattern = " ".join(name.replace("{", "{{").replace("}", "}}") + "={}" for name in values)
         return [pattern.format(*row) for row in zip(*(each.tolist() for each in values.values()))]
 

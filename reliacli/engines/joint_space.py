@@ -11,14 +11,13 @@ from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.chain import Chain, Transitions
 from reliacli.model.definition import Event
 from reliacli.model.expressions.scope import NON_NEGATIVE, PROBABILITY
-from reliacli.model.lowering.forms import ExhaustiveEvent, joint_starts
 
 
 class JointSpace(Space):
     def starts(self) -> dict[str, tuple[Array, Array]]:
         """Of variables that start together, the first carries the digits of them all, as in a state's code."""
         found = super().starts()
-        for variables, chances in joint_starts(self.system):
+        for variables, chances in self.system.starts:
             places = [self.strides[name] // self.strides[variables[0]] for name in variables]
             packed = [sum(value * place for value, place in zip(values, places)) for values in chances]
             weights = self.scope.each(list(chances.values()), NON_NEGATIVE)
@@ -43,7 +42,7 @@ def without_false_remainders(chain: Chain, space: Space) -> Chain:
     """A remainder of 1e-16 from rounding would swamp a true chance of 1e-20 that no copy moves."""
     events = list(chain.events)
     for index, event in enumerate(space.system.events):
-        if isinstance(event, ExhaustiveEvent) and len(sources := np.unique(events[index].transitions.source)):
+        if event.is_exhaustive and len(sources := np.unique(events[index].transitions.source)):
             transitions = _by_rules_alone(event, space, chain.labels["code"], sources)
             events[index] = events[index]._replace(transitions=transitions)
     return replace(chain, events=tuple(events))

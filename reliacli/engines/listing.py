@@ -16,7 +16,6 @@ from reliacli.model.definition import Rule, StateSystem, Transition
 from reliacli.model.expressions.scope import RATE
 from reliacli.model.expressions.tree import Expression, call, minus, number, substituted
 from reliacli.model.lowering import require_exponential
-from reliacli.model.lowering.forms import joint_starts
 
 LISTED_STATES = 500  # more could be neither drawn nor solved by algebra
 
@@ -70,7 +69,7 @@ def listed_system(
                 shares.append(
                     call("binomial", trees[state][label], variable.high.tree, chance, minus(number(1), chance))
                 )
-        for variables, chances in joint_starts(rules):
+        for variables, chances in rules.starts:
             shares.append(chances[tuple(int(values[variable][state]) for variable in variables)].tree)
         return rules.conditions.down._replace(tree=call("*", number(1), *shares), text=f"{chain.initial[0, state]:.6g}")
 

@@ -97,6 +97,7 @@ class Event:
     first: Expression
     moves: tuple[Transition, ...] = ()
     rules: tuple[Rule, ...] = ()
+    is_exhaustive: bool = False  # whether staying put is listed too, so that what rounding leaves of 1 is no chance
 
     @property
     def is_one_off(self) -> bool:
@@ -355,6 +356,13 @@ class Variable:
     chance: Expression | None = None  # if given, the variable starts binomial(high, chance) instead
 
 
+class JointStart(NamedTuple):
+    """The random initial values of some variables, which are declared one after another."""
+
+    variables: tuple[str, ...]
+    chances: dict[tuple[int, ...], Expression]  # of each combination of their values
+
+
 class GeneratedSystem(System):
     """A system whose states are not listed, so that expressions say which are down."""
 
@@ -407,6 +415,9 @@ class RuleSystem(GeneratedSystem):
     conditions: Conditions
     events: tuple[Event, ...] = ()
     discrete: bool = False
+    # No file states these two. They come from writing listed states and sub-models as rules.
+    starts: tuple[JointStart, ...] = ()
+    legends: dict[str, tuple[str, ...]] = field(default_factory=dict)  # for a variable, the state that each value is
 
     def rates(self) -> Iterator[Expression]:
         return (rule.weight for rule in self.rules if not rule.general_clock)

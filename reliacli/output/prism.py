@@ -11,7 +11,6 @@ from reliacli.model.definition import DistributionSpec, GeneratedSystem, Model, 
 from reliacli.model.expressions.scope import PROBABILITY, RATE, WHOLE, Scope
 from reliacli.model.expressions.tree import Expression, call
 from reliacli.model.lowering import markov_rules
-from reliacli.model.lowering.forms import joint_starts
 from reliacli.output.escaping import printable
 from reliacli.output.prism_expressions import LARGEST_INT, Names, Translator
 
@@ -32,7 +31,7 @@ def _updates(to: Translator, rule: Rule, guard: str = "") -> str:
 
 
 def _ranges(system: RuleSystem, scope: Scope) -> dict[str, tuple[int, int]]:
-    if joint_starts(system):
+    if system.starts:
         raise _refuse("a random initial state")
     ranges = {}
     for name, variable in system.variables.items():

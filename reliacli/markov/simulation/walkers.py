@@ -13,7 +13,6 @@ from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.chain import Chain, Transitions
 from reliacli.model.definition import BEYOND_ALL_TIME, Rule
 from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY, RATE
-from reliacli.model.lowering.forms import joint_starts
 
 State = dict[str, Array]  # the last axis of each array runs over the runs
 SIMULTANEOUS = 1 + 1e-15  # events whose times differ only by rounding happen in their listed order
@@ -156,7 +155,7 @@ class ChainWalker:
 def starting_values(space: Space, random: Generator, runs: int) -> State:
     """A value that is drawn for a variable may carry the digits of those that follow it."""
     drawn = {name: random.choice(values, runs, p=p[0] / p.sum()) for name, (values, p) in space.starts().items()}
-    for variables, _ in joint_starts(space.system):
+    for variables, _ in space.system.starts:
         values = space.decode(drawn[variables[0]] * space.strides[variables[0]])
         drawn |= {name: values[name] for name in variables}
     return drawn

@@ -22,7 +22,7 @@ from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, call, minus, name, number
 from reliacli.model.lowering import plain_units
 from reliacli.model.lowering.counted_copies import counted
-from reliacli.model.lowering.forms import Copies, LoweredRules, Repairable
+from reliacli.model.lowering.forms import Copies, Repairable
 from reliacli.model.lowering.listed_copies import one_copy, side_by_side
 from reliacli.model.lowering.listed_rules import state_as_variable
 from reliacli.model.lowering.tested_units import ChannelUnits
@@ -36,7 +36,7 @@ MOST_LISTED_COPIES = 64  # of a sub-model, each with its own variables; more mak
 Lister = Callable[[System], StateSystem | None]
 
 
-def as_rules(system: ComponentSystem, scope: Scope, copies: Mapping[str, Copies] | None = None) -> LoweredRules:
+def as_rules(system: ComponentSystem, scope: Scope, copies: Mapping[str, Copies] | None = None) -> RuleSystem:
     """Sub-models that are not among `copies` are left out. A general life or repair becomes a named clock."""
     copies = copies or {}
     counts = unit_counts(system, scope)
@@ -69,7 +69,7 @@ def as_rules(system: ComponentSystem, scope: Scope, copies: Mapping[str, Copies]
     blocks |= system.blocks | {DOWN_BLOCK: system.conditions.down}
     rules += [rule for shock in system.shocks for rule in plain_units.shock_rules(shock, counts, running)]
     repairs, crews_left = plain_units.repairs(system, queues)
-    return LoweredRules(
+    return RuleSystem(
         variables,
         blocks | crews_left,
         (*rules, *repairs, *(rule for each in copies.values() for rule in each.rules)),

@@ -12,10 +12,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from reliacli.errors import Unsolvable
-from reliacli.model.definition import Component, Event, Rule, StateSystem, Variable
+from reliacli.model.definition import Component, Event, JointStart, Rule, StateSystem, Variable
 from reliacli.model.expressions.scope import PROBABILITY, Scope
 from reliacli.model.expressions.tree import Expression, Node, all_of, call, minus, name, number
-from reliacli.model.lowering.forms import Copies, ExhaustiveEvent, JointStart, inside
+from reliacli.model.lowering.forms import Copies, inside
 from reliacli.model.lowering.initial_states import possible_starts
 
 MOST_OUTCOMES = 1000  # of one event or of the start: each is a rule, and their binomial coefficients must not overflow
@@ -108,7 +108,7 @@ class _Census:
         for source, listed in moves.items():
             branches = [_Branch(source, target, chance.tree) for target, chance in listed if self._is_possible(chance)]
             chances = [chance for _, chance in listed]
-            if not isinstance(event, ExhaustiveEvent) and (self.scope.remainder(chances) > 0).any():
+            if not event.is_exhaustive and (self.scope.remainder(chances) > 0).any():
                 left = minus(number(1), _sum([chance.tree for chance in chances]))
                 branches.append(_Branch(source, source, call("max", left, number(0))))
             found[source] = branches
@@ -134,7 +134,7 @@ class _Census:
         values = {state: _sum(arrivals[state]) for state in sorted({*arrivals, *branches})}
         return Rule(self.derive(when), chance, self._updates(values), label, self.part.where)
 
-    def event(self, event: Event) -> ExhaustiveEvent:
+    def event(self, event: Event) -> Event:
         """All copies move at once, each by its own draw: a rule for each multinomial outcome."""
         branches = self._branches(event)
         choices = [branch for listed in branches.values() for branch in listed[:-1]]
@@ -144,7 +144,7 @@ class _Census:
             self._outcome(branches, [(choices[place], copies) for place, copies in share.items()], label)
             for share in _shares(self.count, len(choices))
         )
-        return ExhaustiveEvent(inside(self.part.name, event.name), event.every, event.first, rules=rules)
+        return Event(inside(self.part.name, event.name), event.every, event.first, rules=rules, is_exhaustive=True)
 
 
 def counted(system: StateSystem, part: Component, count: int, scope: Scope) -> Copies:

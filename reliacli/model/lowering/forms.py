@@ -1,19 +1,12 @@
-"""What the rules of sub-models have beyond those that a file can state."""
+"""The pieces from which the rules of a system of components are put together."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from reliacli.model.definition import Event, Rule, RuleSystem, Variable
+from reliacli.model.definition import Event, JointStart, Rule, Variable
 from reliacli.model.expressions.tree import Expression, Node
-
-
-class JointStart(NamedTuple):
-    """The random initial values of some variables, which are declared one after another."""
-
-    variables: tuple[str, ...]
-    chances: dict[tuple[int, ...], Expression]  # of each combination of their values
 
 
 class Repairable(NamedTuple):
@@ -22,25 +15,6 @@ class Repairable(NamedTuple):
     working: str  # the variable that counts those that work
     size: int
     broken: Node  # how many are known to have failed
-
-
-@dataclass(frozen=True)
-class ExhaustiveEvent(Event):
-    """Its probabilities sum to 1 in every state, staying put included. What rounding leaves over is no chance."""
-
-
-@dataclass(frozen=True)
-class LoweredRules(RuleSystem):
-    starts: tuple[JointStart, ...] = ()
-    legends: dict[str, tuple[str, ...]] = field(default_factory=dict)  # for a variable, the state that each value is
-
-
-def joint_starts(system: RuleSystem) -> tuple[JointStart, ...]:
-    return system.starts if isinstance(system, LoweredRules) else ()
-
-
-def legends(system: RuleSystem) -> dict[str, tuple[str, ...]]:
-    return system.legends if isinstance(system, LoweredRules) else {}
 
 
 @dataclass(frozen=True)

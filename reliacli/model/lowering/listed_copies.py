@@ -10,7 +10,7 @@ from reliacli.model.definition import (
     RuleSystem,
 )
 from reliacli.model.expressions.tree import Expression, call, name, names_behind, number, substituted
-from reliacli.model.lowering.forms import Copies, inside, joint_starts, legends
+from reliacli.model.lowering.forms import Copies, inside
 
 
 def one_copy(system: RuleSystem, unit: str) -> Copies:
@@ -36,11 +36,8 @@ def one_copy(system: RuleSystem, unit: str) -> Copies:
         {inside(unit, own): moved(block) for own, block in system.blocks.items() if own in read},
         rules(system.rules),
         tuple(replace(event, name=inside(unit, event.name), rules=rules(event.rules)) for event in system.events),
-        tuple(
-            start._replace(variables=tuple(inside(unit, own) for own in start.variables))
-            for start in joint_starts(system)
-        ),
-        {inside(unit, own): states for own, states in legends(system).items()},
+        tuple(start._replace(variables=tuple(inside(unit, own) for own in start.variables)) for start in system.starts),
+        {inside(unit, own): states for own, states in system.legends.items()},
     )
 
 

@@ -5,10 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from reliacli.model.definition import Conditions, NamedClock, Rule, StateSystem, Transition, Variable
+from reliacli.model.definition import (
+    Conditions,
+    JointStart,
+    NamedClock,
+    Rule,
+    RuleSystem,
+    StateSystem,
+    Transition,
+    Variable,
+)
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, Node, any_of, call, name, number
-from reliacli.model.lowering.forms import JointStart, LoweredRules
 from reliacli.model.lowering.initial_states import possible_starts
 
 STATE = "state"  # the variable, which holds the number of the state
@@ -39,7 +47,7 @@ def _rule(system: StateSystem, move: Transition, anchor: Expression) -> Rule:
     return replace(rule, clock=NamedClock(timing.family, timing.parameters, timing.where, label))
 
 
-def state_as_variable(system: StateSystem, anchor: Expression, scope: Scope) -> LoweredRules:
+def state_as_variable(system: StateSystem, anchor: Expression, scope: Scope) -> RuleSystem:
     """The same chain, with no condition but `down`. Faults are reported at `anchor`."""
     derive = anchor.derive
 
@@ -50,7 +58,7 @@ def state_as_variable(system: StateSystem, anchor: Expression, scope: Scope) -> 
     start = JointStart((STATE,), {(state,): chance for state, chance in chances.items()})
     variable = Variable(derive(number(0)), derive(number(len(system.states) - 1)), derive(number(min(chances))))
     down = derive(_among(system.down))
-    return LoweredRules(
+    return RuleSystem(
         {STATE: variable},
         {},
         rules(system.transitions),
@@ -61,7 +69,7 @@ def state_as_variable(system: StateSystem, anchor: Expression, scope: Scope) -> 
     )
 
 
-def listed_as_rules(system: StateSystem, scope: Scope) -> tuple[LoweredRules, list[str]]:
+def listed_as_rules(system: StateSystem, scope: Scope) -> tuple[RuleSystem, list[str]]:
     """With all its conditions and rewards. And the names of the clocks that start afresh at every move."""
     anchor = next(iter(system.initial.values()))
 
