@@ -94,7 +94,8 @@ class _Probe:
 
     def relative(self, values: Array) -> tuple[Array, Array]:
         """Divided by the measure, and the error in that which is worth showing."""
-        found = Value.of(values).over(Value.of([self.value], self.base.error))
+        signed = Value.of(-values if self.value < 0 else values)
+        found = signed.over(Value.of([abs(self.value)], self.base.error))
         return found.value, np.where(found.error > GOAL * np.abs(found.value), found.error, 0.0)
 
     def at(self, name: str, values: list[Decimal]) -> Value:
@@ -293,7 +294,7 @@ def _columns(probe: _Probe, names: list[str], estimates: list[Estimate]) -> tupl
     ]
     shown = np.where(errors > GOAL * np.abs(slopes), errors, 0.0)
     scale, scale_error = probe.relative(centres)
-    error = np.nan_to_num(shown * np.abs(scale) + np.abs(slopes) * scale_error, posinf=0)
+    error = np.nan_to_num(shown * np.abs(scale) + np.abs(slopes) * scale_error, posinf=np.inf)
     elasticity = Column("elasticity", slopes * scale + 0.0, error=error)
     return [Column("parameter", names, role="label"), Column("derivative", slopes, error=shown), elasticity], notes
 

@@ -1,4 +1,7 @@
-"""Binomial probabilities to full relative accuracy, for any number of trials.
+"""Binomial probabilities that keep their relative accuracy in both tails, for any number of trials.
+
+Each is exact for a chance within a few roundings of the given one. A tail magnifies that by the distance of its count
+from the mean: 30 standard deviations out, with 1e9 trials, to 1e-10. Callers allow for it.
 
 The chances of a hit and of a miss are both given, so that whichever is small has all its digits. Results have a new
 first axis for the counts.

@@ -6,6 +6,7 @@ than solving most models.
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -79,6 +80,12 @@ class Distribution(ABC):
 
     def draw(self, random: np.random.Generator, size: int) -> Array:
         return self.inverse_survival(1 - random.random(size))
+
+    def scaled_parameter(self, name: str, factor: float) -> Distribution:
+        """A copy in which one field is multiplied. It is not checked."""
+        other = copy.copy(self)
+        vars(other)[name] *= factor
+        return other
 
     def corners(self) -> tuple[float, ...]:
         """Times after 0 at which the distribution is not smooth."""

@@ -6,7 +6,9 @@ import sympy
 from oracles import MODELS, UNIT, close
 
 from reliacli.analysis.sweeps import tasks
-from reliacli.engines.algebra import rational
+from reliacli.engines.algebra import inversion, rational
+from reliacli.engines.algebra.terms import S, T
+from reliacli.model.expressions.inequalities import with_values
 
 PAIR = MODELS / "notes-like-units.yaml"
 WITHIN = tasks.within
@@ -111,3 +113,27 @@ def test_algebra_is_stopped_on_time(relia, monkeypatch):
 def test_variance_of_exponential_and_geometric_times(relia, model, variance):
     [formula] = relia("formula", model, "-m ttf_variance").text("formula")
     assert eval(formula, {"p": 0.3}) == pytest.approx(variance, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("condition", "rates"),
+    [
+        ("x > 0 and log(x) < 1", [2, 2, 1, 2]),
+        ("x <= 0 or log(x) > 1", [1, 1, 2, 1]),
+        ("not (x > 0 and log(x) > 0 and log(log(x)) < 0)", [1, 1, 2, 1]),
+        ("x != 0 and 1/x > 0.4", [2, 2, 1, 2]),
+    ],
+)
+def test_python_output_meets_a_guard_before_what_it_guards(relia, condition, rates):
+    model = f"parameters: {{x: 2}}\ndown: [b]\ntransitions: {{a -> b: 'if({condition}, 1, 2)'}}\n"
+    names = {}
+    exec(relia.raw("formula", model, "-m mttf --format python").out, names)
+    assert [1 / names["mttf"](x) for x in (-1, 0, 2, 3)] == rates
+
+
+def test_a_pair_of_poles_may_rest_on_a_comparison_that_is_undefined():
+    x, y = sympy.symbols("x y", real=True)
+    product = sympy.Piecewise((1, (y >= 1) & (sympy.log(x) < 1)), (2, True))
+    values = {x: sympy.Integer(-1), y: sympy.Integer(0)}
+    curve = with_values(inversion.exactly(1 / (S**2 + 3 * S + product), values), values)
+    assert [float(curve.subs(T, 1))] == close([math.exp(-1) - math.exp(-2)])

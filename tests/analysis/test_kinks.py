@@ -136,3 +136,9 @@ def test_tests_that_coincide(relia):
     assert slopes(result, of_interval=True) == close([below, above], 1e-6)
     assert result["derivative"] == close([above], 1e-6)
     assert "out of step" in relia("sensitivity", TWO_TESTS).err
+
+
+def test_a_negative_measure_that_cancels_has_its_elasticity(relia):
+    model = "parameters: {x: 1e-3}\ndown: [b]\ntransitions: {a -> b: x, b -> a: 1}\n"
+    result = relia("sensitivity", model + "measures: {gap: unavailability - 0.001}\n", "-m gap")
+    assert result["elasticity"] == close([-1000 / 1.001], 1e-7)

@@ -4,6 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
+from reliacli.analysis.field_data.dist import dist
 from reliacli.stats.distributions import Deterministic, Erlang, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 from reliacli.stats.incomplete_gamma import poisson_masses, poisson_tails
 
@@ -102,3 +103,24 @@ def test_the_lower_tail_of_a_gamma_of_large_shape(shape, deviations):
     at_most, more = poisson_tails(np.array([shape - 1]), float(x))
     assert [*at_most, *more] == close([1 - below, below], rel=1e-12)
     assert poisson_masses(np.array([shape - 1]), float(x)) == close([at_x], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("family", "parameters", "at", "exact"),
+    [
+        ("normal", "mean=1.1 sd=1e-12", "1.100000000001", lambda: mp.ncdf(1)),
+        ("uniform", "min=1.1 max=1.100000000001", "1.1000000000005", lambda: 0.5),
+        ("weibull", "shape=1e10 scale=0.3", "0.29999999997", lambda: -mp.expm1(-((1 - mp.mpf("1e-10")) ** 10**10))),
+        ("binomial", "n=1e9 p=0.5", "499999999", lambda: (1 - mp.binomial(10**9, 5 * 10**8) / mp.mpf(2) ** 10**9) / 2),
+    ],
+)
+def test_dist_allows_for_the_rounding_of_its_inputs(family, parameters, at, exact):
+    column = dist(family, parameters.split(), at).column("cumulative")
+    assert abs(column.values[0] - exact()) <= column.error[0] < 0.01
+
+
+@pytest.mark.parametrize("written", ["uniform min=0.1 max=0.3", "deterministic time=0.1", "erlang stages=2 mean=3"])
+def test_dist_keeps_every_digit_of_a_wide_distribution_and_at_its_corners(written):
+    family, *parameters = written.split()
+    table = dist(family, parameters, "0,0.1,0.2,0.3,inf")
+    assert not any(column.error.any() for column in table.having("figure", "constant"))

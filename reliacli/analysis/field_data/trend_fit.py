@@ -32,7 +32,7 @@ def _with_histories(records: Records) -> Records:
             "are its successive times between failures. A column 'id' tells several systems apart.",
         )
     note = f"{records.name}: the rows are read as successive times between failures; --times between confirms it"
-    notes = [each for each in records.notes if "a life of its own" not in each]
+    notes = [each for each in records.notes if each not in records.doubts_about_lives]
     return replace(records, histories=records.if_successive, notes=[*notes, note])
 
 

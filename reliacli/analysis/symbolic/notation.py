@@ -18,6 +18,14 @@ from reliacli.table import Formula
 PYTHON_NAMES = {"exp", "log", "sqrt", "sin", "cos", "floor", "ceil", "min", "max", "abs"}
 
 
+def _partial_operations(term: Term) -> int:
+    """How many logarithms, roots and divisions it has, each of which is undefined somewhere."""
+    return sum(
+        isinstance(part, sympy.log) or (part.is_Pow and not (part.exp.is_Integer and part.exp > 0))
+        for part in sympy.preorder_traversal(term)
+    )
+
+
 class _Printer(StrPrinter):
     """Valid Python, and for all but `if` also valid in a model."""
 
@@ -31,6 +39,24 @@ class _Printer(StrPrinter):
 
     def _print_Relational(self, term: Term) -> str:
         return f"({self._print(term.lhs)} {term.rel_op} {self._print(term.rhs)})"
+
+    def _guards_first(self, word: str, term: Term) -> str:
+        """sympy forgets the written order, and Python must meet x > 0 before log(x) < 1."""
+        operands = sorted(term.args, key=_partial_operations)
+        return "(" + f" {word} ".join(map(self._print, operands)) + ")"
+
+    def _print_And(self, term: Term) -> str:
+        return self._guards_first("and", term)
+
+    def _print_Or(self, term: Term) -> str:
+        return self._guards_first("or", term)
+
+    def _print_Not(self, term: Term) -> str:
+        return f"(not {self._print(term.args[0])})"
+
+    def _print_ITE(self, term: Term) -> str:
+        condition, if_true, if_false = map(self._print, term.args)
+        return f"({if_true} if {condition} else {if_false})"
 
     def _print_Infinity(self, term: Term) -> str:
         return "inf"

@@ -9,6 +9,7 @@ import sympy
 
 from reliacli.engines.algebra.symbols import tidy
 from reliacli.engines.algebra.terms import S, T, Term
+from reliacli.model.expressions.inequalities import with_values
 
 PRECISION = 120  # decimal digits, of which close roots use up many
 IRRATIONAL_DIGITS = 40  # of the fraction that an irrational number is taken for; far more than a double has
@@ -62,7 +63,7 @@ def _pair(rest: Term, damping: Term, product: Term, values: dict[Term, Term]) ->
     (a, b), (c, d) = map(split, sympy.fraction(sympy.together(rest)))
     norm = c * c - d * d * square
     with_sine, with_cosine = tidy((a * c - b * d * square) / norm), tidy((b * c - a * d) / norm)
-    if square.subs(values).is_negative:
+    if with_values(square, values).is_negative:
         speed = sympy.sqrt(-square)
         return sympy.exp(-tidy(damping) * T) * (
             with_cosine * sympy.cos(speed * T) + with_sine / speed * sympy.sin(speed * T)

@@ -169,3 +169,16 @@ def test_intervals_come_before_the_dates_beside_them(relia):
 def test_a_model_id_in_a_log_names_no_asset(relia):
     data = "model id,installed,failed|A,2020-01-01,2020-01-21|A,2020-01-05,2020-02-04"
     assert run(relia, data)["estimate"] == close([2 / (50 * 24)])
+
+
+@pytest.mark.parametrize(
+    ("rows", "differ"),
+    [("100000,10|1000,8", True), ("100000,10|1000,1", False), ("100,9" + "|100,0" * 30, True), ("1,1|1,0|1,2", False)],
+)
+def test_a_short_exposure_with_many_failures_is_reported(relia, rows, differ):
+    assert ("differ" in run(relia, f"exposure,failures|{rows}").err) == differ
+
+
+def test_the_power_law_drops_only_the_doubt_about_lives(relia):
+    Path("a life of its own.csv").write_text("Pump 7\ntime\n50\n20\n70\n10\n40\n")
+    assert "read as a title" in relia.raw(["fit", "a life of its own.csv", "--dist", "power-law"]).err

@@ -54,6 +54,7 @@ class Records:
     are_repairs: bool = False
     summary: tuple[str, ...] = ()  # what the times are, if they were worked out from dates
     if_successive: tuple[History, ...] = ()  # what separate lives would be as times between failures, which they may be
+    doubts_about_lives: tuple[str, ...] = ()  # the notes that hold only while the rows are read as separate lives
     exposure: Exposure | None = None  # `sample` then has only its totals
 
     @property
@@ -339,18 +340,19 @@ def _read_times(
     refuse_summaries(sheet, layout.numeric, layout.units)
     refuse_populations(sheet, layout)
     reader = _Reader(sheet, layout, mark, failing)
-    sample, histories, if_successive = read_systems(sheet, layout, reader.sample(), meaning)
+    reading = read_systems(sheet, layout, reader.sample(), meaning)
     account_for(sheet, layout, reader.outcomes == Outcome.SURVIVED, told=told is not None)
-    if not sample.count.any():
+    if not reading.sample.count.any():
         raise ReliaError(f"{sheet.source.name}: every count is 0", remedy="There is nothing to estimate from.")
     unit_text = str(reader.unit) if reader.unit else max(each.heading.unit_text for each in reader.timed)
     return Records(
         sheet.source.name,
-        sample,
+        reading.sample,
         reader.unit,
         unit_text,
         sheet.notes,
-        histories,
-        if_successive=if_successive,
+        reading.histories,
+        if_successive=reading.if_successive,
+        doubts_about_lives=reading.doubts_about_lives,
         exposure=reader.exposure,
     )

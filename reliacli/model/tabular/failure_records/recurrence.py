@@ -49,6 +49,7 @@ class Reading(NamedTuple):
     sample: Sample
     histories: tuple[History, ...] = ()
     if_successive: tuple[History, ...] = ()  # what the rows would be as times between failures, which they may be
+    doubts_about_lives: tuple[str, ...] = ()  # the notes that hold only while the rows are read as separate lives
 
 
 def _rows_by_cell(column: Column) -> list[list[int]]:
@@ -275,6 +276,8 @@ def read_systems(sheet: Sheet, layout: Layout, sample: Sample, meaning: str | No
     if meaning and not reading.histories:
         remedy = f"Count its ages from the start of its observation, and remove {layout.entry}."
         raise ReliaError("a repairable system cannot have a late entry", sheet.header(layout.entry), remedy)
-    if not reading.histories:
-        _warn_of_other_readings(sheet, layout, time)
-    return reading
+    if reading.histories:
+        return reading
+    earlier = len(sheet.notes)
+    _warn_of_other_readings(sheet, layout, time)
+    return reading._replace(doubts_about_lives=tuple(sheet.notes[earlier:]))

@@ -33,7 +33,7 @@ def trend_notes(records: Records) -> list[str]:
     name = records.name
     if records.exposure and (chance := records.exposure.chance_of_scatter()) < SCATTER_LEVEL:
         return [
-            f"{name}: the rows differ more than one rate explains (chi-square test, p = {chance:.2g}). "
+            f"{name}: the rows differ more than one rate explains (p = {chance:.2g}). "
             "The estimate is their average, and its limits are too narrow for any one of them"
         ]
     histories = records.histories or records.if_successive
