@@ -94,9 +94,8 @@ class _Probe:
 
     def relative(self, values: Array) -> tuple[Array, Array]:
         """Divided by the measure, and the error in that which is worth showing."""
-        signed = Value.of(-values if self.value < 0 else values)
-        found = signed.over(Value.of([abs(self.value)], self.base.error))
-        return found.value, np.where(found.error > GOAL * np.abs(found.value), found.error, 0.0)
+        found = Value.of(values).over(Value.of([self.value], self.base.error)).with_error_beyond(GOAL)
+        return found.value, found.error
 
     def at(self, name: str, values: list[Decimal]) -> Value:
         """NaN where the model is not valid."""

@@ -74,7 +74,7 @@ class Value:
 
     def over(self, other: Value) -> Value:
         with np.errstate(all="ignore"):
-            is_unknown = (other.error > 0) & (other.value < LEAST_DIVISOR * other.error)
+            is_unknown = (other.error > 0) & (np.abs(other.value) < LEAST_DIVISOR * other.error)
             value = np.where(is_unknown, np.nan, self.value / other.value)
             error = (self.error + np.abs(value) * other.error) / np.abs(other.value)
         return Value(value, np.where(np.isfinite(error), error, 0.0))

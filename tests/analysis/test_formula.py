@@ -2,6 +2,7 @@ import math
 from pathlib import Path
 
 import pytest
+import scipy.linalg
 import sympy
 from oracles import MODELS, UNIT, close
 
@@ -129,6 +130,15 @@ def test_python_output_meets_a_guard_before_what_it_guards(relia, condition, rat
     names = {}
     exec(relia.raw("formula", model, "-m mttf --format python").out, names)
     assert [1 / names["mttf"](x) for x in (-1, 0, 2, 3)] == rates
+
+
+def test_a_curve_holds_on_both_sides_of_a_choice_in_a_rate(relia):
+    model = "parameters: {x: -1, mu: 3}\ntransitions: {a -> b: 1, b -> a: 'mu*if(x > 0, 1, 2)', b -> c: 1}\ndown: [c]\n"
+    names = {}
+    exec(relia.raw("formula", model, "-m reliability --format python").out, names)
+    for x, repair in ((1, 3), (-1, 6)):
+        survival = scipy.linalg.expm([[-1, 1], [repair, -1 - repair]])[0].sum()
+        assert [names["reliability_t"](t=1, x=x, mu=3)] == close([survival])
 
 
 def test_a_pair_of_poles_may_rest_on_a_comparison_that_is_undefined():

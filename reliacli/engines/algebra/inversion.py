@@ -22,6 +22,14 @@ def exactly(transform: Term, values: dict[Term, Term]) -> Term | None:
 
     `values` only decide whether such a pair is written with exponentials or with a sine and a cosine.
     """
+    # sympy folds arithmetic into the branches of an `if`, and loses track of the polynomials.
+    hidden = {choice: sympy.Dummy() for choice in sympy.ordered(transform.atoms(sympy.Piecewise))}
+    chosen = {symbol: with_values(choice, values) for choice, symbol in hidden.items()}
+    found = _by_poles(transform.xreplace(hidden), values | chosen)
+    return None if found is None else found.xreplace({symbol: choice for choice, symbol in hidden.items()})
+
+
+def _by_poles(transform: Term, values: dict[Term, Term]) -> Term | None:
     top, bottom = sympy.fraction(sympy.together(transform))
     factors = sympy.factor_list(bottom, S)[1]
     factors = [(factor, power) for factor, power in factors if factor.has(S)]

@@ -65,7 +65,7 @@ class VaryingEngine:
             found |= self._curves(chain, curves)
         if totals := [quantity for quantity in quantities if quantity.is_whole_life]:
             found |= self._lives(chain, totals)
-        return {quantity: _as_promised(value)[None] for quantity, value in found.items()}
+        return {quantity: value.with_error_beyond(ITERATIVE)[None] for quantity, value in found.items()}
 
     def _periods(self, chain: VaryingChain) -> set[tuple[Fraction, ...]]:
         return timeline.step_ends(self.problem.system, chain.scope, self.problem.system.expressions())
@@ -94,8 +94,7 @@ class VaryingEngine:
             if quantity.kind is Kind.TOTAL:
                 return total[quantity.subject]
             if quantity.kind is Kind.MEAN:
-                mean = total[quantity.subject].scaled(1 / np.where(times > 0, times, 1))
-                return mean.where(times > 0, at[quantity.subject])
+                return total[quantity.subject].averaged(times, at[quantity.subject])
             return at[quantity.subject].over(at[RELIABILITY.subject]) if quantity == HAZARD else at[quantity.subject]
 
         return {quantity: read(quantity)[back] for quantity in quantities}
@@ -112,8 +111,3 @@ class VaryingEngine:
         if np.isfinite(square.value).all():
             variance = square.minus(Value(mean.value**2, 2 * mean.value * mean.error))
         return {x: variance if x.kind is Kind.LIFE_VARIANCE else totals[[summed.index(x.subject)]] for x in quantities}
-
-
-def _as_promised(figure: Value) -> Value:
-    """An error is shown only where it exceeds the method's accuracy."""
-    return Value(figure.value, np.where(figure.error > ITERATIVE * np.abs(figure.value), figure.error, 0.0))

@@ -44,8 +44,10 @@ NON_NEGATIVE = Domain(lambda x: x >= 0, "is negative", "It must be zero or more.
 POSITIVE = Domain(lambda x: x > 0, "is zero or negative", "It must be above zero.")
 PROBABILITY = Domain(lambda x: (x >= 0) & (x <= 1), "is outside [0, 1]", "A probability lies between 0 and 1.")
 WHOLE = Domain(lambda x: (x == np.rint(x)) & (np.abs(x) < WHOLE_BELOW), "is not a whole number below 1e12", "")
-COUNT = Domain(lambda x: WHOLE.allows(x) & (x >= 0), "is not a whole number", "It must be 0, 1, 2, ...")
-STAGES = Domain(lambda x: WHOLE.allows(x) & (x >= 1), "is not a whole number above zero", "It must be 1, 2, 3, ...")
+COUNT = Domain(lambda x: WHOLE.allows(x) & (x >= 0), "is not a whole number", "It must be 0, 1, 2, ..., below 1e12.")
+STAGES = Domain(
+    lambda x: WHOLE.allows(x) & (x >= 1), "is not a whole number above zero", "It must be 1, 2, 3, ..., below 1e12."
+)
 
 
 def usable(values: Array, domain: Domain) -> Array:
