@@ -47,6 +47,12 @@ def _is_time(model: Model, vary: str) -> bool:
     return vary.partition("=")[0].strip() == "t" and "t" not in model.parameters
 
 
+def sought_parameters(model: Model, vary: str) -> list[str]:
+    """Those that --vary names. Its faults are reported when its values are read."""
+    written = text.normalise(vary).partition("=")[0]
+    return [name for name in map(str.strip, written.split(",")) if name in model.parameters]
+
+
 def with_varied_constants(model: Model, vary: str) -> Model:
     """A constant that the file leaves without a value takes the first that --vary gives it."""
     if _is_time(model, vary) or all(x.value.tree.op != "missing" for x in model.parameters.values()):

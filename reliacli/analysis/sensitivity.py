@@ -26,7 +26,7 @@ from reliacli.analysis.sweeps.question import Question
 from reliacli.arrays import Array, quiet
 from reliacli.engines.value import Value
 from reliacli.errors import ReliaError, Unsolvable
-from reliacli.model import roles
+from reliacli.model import roles, validity
 from reliacli.model.expressions.exact import EXACT
 from reliacli.table import Column, Table, stacked
 
@@ -319,6 +319,7 @@ def sensitivity(question: Question, names: Sequence[str] = ()) -> Table:
     asked = measures.listed(
         question.model, names or ["mean_unavailability" if question.problem.is_on_calendar else "unavailability"]
     )
+    question = replace(question, model=validity.untyped(question.model))
     tables = [question.each(partial(_sensitivity, measure=measure)) for measure in asked]
     if len(tables) == 1:
         return replace(tables[0], title=f"{tables[0].title}: {asked[0].name}")

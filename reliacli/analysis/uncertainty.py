@@ -22,7 +22,7 @@ from reliacli.engines.value import Value
 from reliacli.errors import ReliaError
 from reliacli.model import deviates, roles
 from reliacli.model.definition import DistributionSpec, Estimate, Model, Parameter
-from reliacli.model.expressions.scope import Scope, bind
+from reliacli.model.expressions.scope import PROBABILITY, RATE, Scope, bind
 from reliacli.model.expressions.tree import call, in_dependency_order
 from reliacli.model.timing import distribution
 from reliacli.table import Column, Table, stacked
@@ -37,22 +37,19 @@ def _in_drawing_order(question: Question) -> dict[str, Parameter]:
     """As listed, but with the deviates last, each after those that its arguments read."""
     parameters = question.model.parameters
     reads = question.model.definitions()
-    specs = {name: spec for name, parameter in parameters.items() if (spec := _deviate(parameter))}
+    specs = {name: spec for name, parameter in parameters.items() if (spec := deviates.of(parameter))}
     for name, spec in specs.items():
         reads[name] = reads[name].derive(call("+", *(each.tree for each in spec.parameters.values())))
     late = [name for name in in_dependency_order(reads, "parameters") if name in specs]
     return {name: parameters[name] for name in [*(name for name in parameters if name not in specs), *late]}
 
 
-def _deviate(parameter: Parameter) -> DistributionSpec | None:
-    doubt = parameter.uncertainty
-    return doubt if isinstance(doubt, DistributionSpec) and doubt.family in deviates.FAMILIES else None
-
-
 def _ceilings(model: Model) -> dict[str, float]:
     """Of the parameters that are themselves a rate or a probability."""
     found = {}
-    for expressions, ceiling in ((roles.rates(model), np.inf), (roles.probabilities(model), 1.0)):
+    rates = [*roles.rates(model), *(x.value for x in model.requirements if x.domain == RATE)]
+    probabilities = [*roles.probabilities(model), *(x.value for x in model.requirements if x.domain == PROBABILITY)]
+    for expressions, ceiling in ((rates, np.inf), (probabilities, 1.0)):
         for tree in (expression.tree for expression in expressions):
             while tree.op == "name" and tree.value in model.parameters:
                 found[tree.value] = ceiling
@@ -79,7 +76,7 @@ def _draws(question: Question, runs: int, seed: int, notes: list[str]) -> dict[s
             origin = parameter.origin or name
             stream = deepcopy(streams[origin]) if origin in streams else random
             streams.setdefault(origin, deepcopy(random))
-            if not _deviate(parameter):
+            if not deviates.of(parameter):
                 found[name] = distribution(doubt, question.scope).draw(stream, runs)
                 continue
             drawn = deviates.draw(doubt, _scope_of(doubt, question, found, runs), stream)

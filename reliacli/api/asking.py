@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
 from reliacli import limits
@@ -74,7 +74,7 @@ def loads(text: str) -> Model:
     return loading.from_source(decode(text.encode("utf-8", "replace"), "<text>"))
 
 
-def ask(model: AnyModel, t: Grid | None = None, **options: Unpack[Options]) -> Question:
+def ask(model: AnyModel, t: Grid | None = None, sought: Collection[str] = (), **options: Unpack[Options]) -> Question:
     from reliacli.analysis.sweeps.question import Question
     from reliacli.analysis.sweeps.tasks import Workers
 
@@ -92,4 +92,5 @@ def ask(model: AnyModel, t: Grid | None = None, **options: Unpack[Options]) -> Q
         whole(given["max_states"], "max_states", 1),
         Workers(whole(given["jobs"], "jobs", 1, MOST_JOBS), given["scheduler"]),
         None if given["digits"] is None else whole(given["digits"], "digits", 1, DOUBLE_DIGITS),
+        sought,
     )

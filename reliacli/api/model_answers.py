@@ -147,10 +147,11 @@ def seek(
     **options: Unpack[Options],
 ) -> Result:
     """The value of a parameter, or the time, at which a target is just met or a measure is best."""
-    from reliacli.analysis.seek import seek, with_varied_constants
+    from reliacli.analysis.seek import seek, sought_parameters, with_varied_constants
 
     varied = _varied(vary)
-    question = ask(with_varied_constants(load(model), varied), t, **options)
+    loaded = with_varied_constants(load(model), varied)
+    question = ask(loaded, t, sought_parameters(loaded, varied), **options)
     return Result(seek(question, varied, target, minimize, maximize), question.scope)
 
 

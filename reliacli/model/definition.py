@@ -13,6 +13,7 @@ from reliacli.errors import Location, ReliaError
 from reliacli.model.expressions.tree import Expression, Node, call, number, reads_time
 
 if TYPE_CHECKING:
+    from reliacli.model.expressions.scope import Domain
     from reliacli.stats.fitting import Fit
 
 
@@ -59,6 +60,14 @@ class Parameter:
     time_unit: str = ""  # of a sub-model's parameter, which keeps its own; empty for that of the model
     origin: tuple[Location, str] | None = None  # where and as what it is declared; its copies have the same
     type: str = "double"  # or int, or bool, where a format declares it
+
+
+class Requirement(NamedTuple):
+    """The range of a value that the system holds only inside a formula, where no engine would see it leave."""
+
+    value: Expression
+    domain: Domain
+    when: Node = number(1)  # the condition under which the value is used
 
 
 class Transition(NamedTuple):
@@ -776,6 +785,7 @@ class Model:
     occurrences: dict[str, Node] = field(default_factory=dict)  # in a fault tree: when each event has occurred
     phases: dict[str, Expression] = field(default_factory=dict)  # their lengths; each is a parameter that is 1 or 0
     measures: dict[str, OwnMeasure] = field(default_factory=dict)
+    requirements: tuple[Requirement, ...] = ()  # whatever values its parameters are given
 
     def definitions(self, held: Collection[str] = ()) -> dict[str, Expression]:
         """The parameters' expressions, apart from those `held` at some other value."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.model.definition import DistributionSpec
+from reliacli.model.definition import DistributionSpec, Parameter, Requirement
 from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, REAL, Domain, Scope
-from reliacli.model.expressions.tree import Expression, Node, call, minus, number
+from reliacli.model.expressions.tree import Node, call, minus, number
 
 ERROR_FACTOR = Domain(lambda x: x >= 1, "is below 1", "It is the upper limit over the median.")
 LEVEL = Domain(lambda x: (x > 0.5) & (x < 1), "is not between 0.5 and 1", "For the 95th percentile, write 0.95.")
@@ -103,17 +103,23 @@ FAMILIES = {
 }
 
 
-def requirements(spec: DistributionSpec) -> list[tuple[Expression, Domain]]:
-    found = [(spec.parameters[key], domain) for key, domain in FAMILIES[spec.family].domains.items()]
-    found += [(value, NON_NEGATIVE) for key, value in spec.parameters.items() if key.startswith("weight")]
+def of(parameter: Parameter) -> DistributionSpec | None:
+    doubt = parameter.uncertainty
+    return doubt if isinstance(doubt, DistributionSpec) and doubt.family in FAMILIES else None
+
+
+def requirements(spec: DistributionSpec) -> list[Requirement]:
+    found = [Requirement(spec.parameters[key], domain) for key, domain in FAMILIES[spec.family].domains.items()]
+    found += [Requirement(value, NON_NEGATIVE) for key, value in spec.parameters.items() if key.startswith("weight")]
     bounds = [value for key, value in spec.parameters.items() if key.startswith("bound")]
     for low, high in pairwise(bounds):
-        found.append((high._replace(tree=minus(high.tree, low.tree), what=f"the step up to {high.what}"), RISING))
+        step = high._replace(tree=minus(high.tree, low.tree), what=f"the step up to {high.what}")
+        found.append(Requirement(step, RISING))
     return found
 
 
 def draw(spec: DistributionSpec, scope: Scope, random: np.random.Generator) -> Array:
     """One value for each point of the scope."""
-    for expression, domain in requirements(spec):
-        scope.numbers(expression, domain)
+    for requirement in requirements(spec):
+        scope.numbers(requirement.value, requirement.domain)
     return FAMILIES[spec.family].draw(random, *map(scope.numbers, spec.parameters.values()))

@@ -17,6 +17,7 @@ from reliacli.model.definition import (
     Model,
     Parameter,
     ProofTest,
+    Requirement,
     Rule,
     RuleSystem,
     Shock,
@@ -67,6 +68,13 @@ class Embedding:
     def uses(self) -> dict[tuple[Node, int], Expression]:
         copier = _Copier(self, {"": ""})  # in a use, the state has no name
         return {(copier.renamed(shape, copier.state), power): use for (shape, power), use in self.model.uses.items()}
+
+    def requirements(self) -> list[Requirement]:
+        copier = _Copier(self, {})
+        return [
+            Requirement(copier.constant(value), domain, copier.renamed(when, {}))
+            for value, domain, when in self.model.requirements
+        ]
 
     def system(self, system: System) -> System:
         """That of the model, or one nested in it. Its groups, rewards and `failed` mean nothing to a holder."""

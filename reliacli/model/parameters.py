@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from reliacli.arrays import Array
 from reliacli.errors import Location, ReliaError, suggest
-from reliacli.model import roles, text, timeline
+from reliacli.model import text
 from reliacli.model.definition import Model, Parameter
 from reliacli.model.dimensions.conversion import Converter
 from reliacli.model.dimensions.misuse import POWER_WORDS, UnitCheck
 from reliacli.model.expressions import syntax
-from reliacli.model.expressions.scope import Domain, bind
-from reliacli.model.expressions.tree import Expression, Node, in_dependency_order
+from reliacli.model.expressions.tree import Expression
 
 TRUTH_WORD = re.compile(r"\b(true|false)\b", re.IGNORECASE)
-PHASE_LENGTH = Domain(lambda x: x > 0, "is zero or negative", "Give the phase a length, or leave it out.")
-TYPE_DOMAINS = {
-    "int": Domain(lambda x: x % 1 == 0, "is not a whole number", "Declare it as a double to allow that."),
-    "bool": Domain(lambda x: (x == 0) | (x == 1), "is neither true nor false", "It is declared as a bool."),
-}
 
 
 def named(model: Model, written: str, where: Location) -> str:
@@ -38,33 +31,11 @@ def named(model: Model, written: str, where: Location) -> str:
     return name
 
 
-def check_phases(model: Model, varied: Mapping[str, Array]) -> None:
-    lengths = [*model.phases.values(), *roles.phase_lengths(model)]
-    if not lengths:
-        return
-    scope = bind(model, varied)
-    for length in lengths:
-        if timeline.moves(scope, length):
-            raise ReliaError(f"{length.what} cannot depend on t", length.where, "Give it a fixed time.")
-        scope.numbers(length, PHASE_LENGTH)
-
-
 def truths_as_numbers(written: str, kind: str) -> str:
     """The value of a Boolean parameter, at the same length, so that errors point at the right place."""
     if kind != "bool":
         return written
     return TRUTH_WORD.sub(lambda word: str(int(word[0].lower() == "true")).ljust(len(word[0])), written)
-
-
-def check_types(model: Model, varied: Mapping[str, Array]) -> None:
-    """Values from outside the file must suit the types that it declares."""
-    typed = {word: parameter for word, parameter in model.parameters.items() if parameter.type in TYPE_DOMAINS}
-    if not typed:
-        return
-    scope = bind(model, varied)
-    for word in in_dependency_order({word: parameter.value for word, parameter in typed.items()}, "parameters"):
-        value = Expression(Node("name", value=word), word, typed[word].value.where, f"the constant {word}")
-        scope.numbers(value, TYPE_DOMAINS[typed[word].type])
 
 
 def assignment(model: Model, option: str, written: str, example: str) -> tuple[list[str], str, Location]:

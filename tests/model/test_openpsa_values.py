@@ -1,10 +1,13 @@
 """The stochastic layer and the common-cause groups of Open-PSA, against closed forms."""
 
 import math
+import pickle
 from pathlib import Path
 
 import pytest
 from oracles import close
+
+import reliacli
 
 T = "<system-mission-time/>"
 A, B, C = (f'<basic-event name="{name}"/>' for name in "abc")
@@ -185,3 +188,61 @@ def test_a_second_file_has_its_own_encoding_and_lines(relia):
     Path("data.xml").write_text(x("opsa-mef", "\n", define("basic-event", "насос")), "utf-8")
     assert relia("solve", file, "--with data.xml").refused("data.xml:2", "no probability")
     assert relia("cuts", file, "--with data.xml")["order"] == [1]
+
+
+def with_p(value, *definitions, top=A):
+    return tree(top, *definitions, define("parameter", "p", value))
+
+
+WEIBULL = define("basic-event", "a", x("Weibull", P, 2, 0, 10))
+SHARED = group("beta-factor", P, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("definition", "good", "bad", "complaint"),
+    [
+        (WEIBULL, 100, -100, "the scale of a is zero or negative"),
+        (SHARED, 0.1, 1.5, "the distribution of g is outside"),
+        (group("phi-factor", 0.1, 0.7, 0.2, P), 0.1, 0.5, "the sum of the factors of g is not 1"),
+        (define("basic-event", "a", x("add", 0.5, x("exponential", P, 1))), 0.1, -0.1, "rate of a is negative"),
+        (define("basic-event", "a", x("lognormal-deviate", -5, P)), 1, -1, "sigma of the <lognormal-deviate>"),
+        (define("basic-event", "a", x("periodic-test", 1, 1, 1, 9, 5, 0, P, 0, 1, 0, T)), 1, 9, "must end before"),
+    ],
+)
+def test_a_range_holds_however_a_parameter_is_changed(relia, definition, good, bad, complaint):
+    file = with_p(good, definition)
+    assert relia("check", file, f"--set p={bad}").refused(complaint)
+    assert relia("check", file, f"--sweep p={good},{bad}").refused(complaint, f"when p = {bad}")
+    assert relia("check", f"components: {{u: {{model: {file}, set: {{p: {bad}}}}}}}\n").refused(complaint)
+    with pytest.raises(reliacli.ReliaError, match="negative|outside|not 1|1 or more"):
+        reliacli.solve(pickle.loads(pickle.dumps(reliacli.load(file))), parameters={"p": bad}, t=1)
+
+
+def test_a_search_and_a_slope_stay_in_the_range(relia):
+    file = with_p(1, SHARED)
+    assert relia("seek", file, "--vary p=0.5,1,1.5 --maximize unavailability")["p"] == [1]
+    assert relia("sensitivity", file)["derivative"] == pytest.approx([0.5], rel=1e-7)  # of 1 - (1 - p/2)^2
+
+
+def test_a_search_does_not_start_from_the_value_in_the_file(relia):
+    file = with_p(0.1, group("phi-factor", 0.1, '<parameter name="q"/>', 0, P), define("parameter", "q", 0.9))
+    assert relia("seek", file, "--set q=0.5 --vary p=0.4,0.5,0.6 --maximize unavailability")["p"] == [0.5]
+
+
+def test_draws_stay_in_the_range(relia):
+    result = relia("solve", with_p(x("uniform-deviate", 0, 1.8), SHARED), "-m unavailability --interval 0.5 --runs 100")
+    assert result["unavailability_upper"] == close([0.75])
+    file = with_p(x("normal-deviate", 100, 100), WEIBULL)
+    assert relia("solve", file, "--interval 0.5 --runs 100").refused("the scale of a")
+
+
+def test_a_range_holds_at_the_times_that_are_asked_for(relia):
+    file = tree(A, group("beta-factor", x("div", T, 10), 0.5))
+    assert relia("solve", file, "--t 10 -m unavailability")["unavailability"] == close([0.75])
+    assert relia("solve", file, "--t 10,15").refused("the distribution of g", "at t = 15")
+
+
+def test_a_range_binds_only_in_the_branch_that_is_chosen(relia):
+    file = with_p(100, define("basic-event", "a", x("ite", x("gt", P, -5), x("Weibull", P, 2, 0, 10), 0.25)))
+    assert relia("solve", file, "--set p=-9 -m unavailability")["unavailability"] == close([0.25])
+    assert relia("solve", file, "--sweep p=-9,-1").refused("the scale of a", "when p = -1")

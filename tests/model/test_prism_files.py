@@ -221,3 +221,10 @@ def test_a_damaged_file_gives_a_result_or_our_own_error():
             assert 0 <= values(mutated(random.Random(seed)), "unavailability")[0] <= 1
             solved += 1
     assert 0 < solved < 150
+
+
+def test_a_search_keeps_a_whole_constant_whole_and_a_slope_need_not(relia):
+    Path("unit.prism").write_text(UNIT.replace("double fail", "int fail"))
+    holder = "parameters: {z: 2}\ncomponents: {u: {model: unit.prism, set: {fail: z}}}\n"
+    assert relia("seek", holder, "--vary z=2,2.5 --maximize unavailability")["z"] == [2]
+    assert relia("sensitivity", holder)["derivative"] == pytest.approx([6 / 8**2], rel=1e-7)

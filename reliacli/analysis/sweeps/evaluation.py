@@ -19,7 +19,7 @@ from reliacli.engines.protocol import Problem, Solution
 from reliacli.engines.quantity import Kind, Quantity
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
-from reliacli.model import channels, roles
+from reliacli.model import channels, roles, validity
 from reliacli.model.definition import Model, System
 from reliacli.model.expressions.scope import Scope, bind
 
@@ -117,8 +117,12 @@ def _one_by_one(problem: Problem, request: Request) -> Solution:
 
 def _solutions(model: Model, batches: list[tuple[Mapping[str, Array], int]], request: Request) -> list[Solution]:
     assert model.system is not None
-    scopes = (bind(model, varied, size) for varied, size in batches)
-    return [_solution(request.problem(model.system, scope), request) for scope in scopes]
+    solutions = []
+    for varied, size in batches:
+        scope = bind(model, varied, size)
+        validity.check(model, scope, request.times)
+        solutions.append(_solution(request.problem(model.system, scope), request))
+    return solutions
 
 
 def _batches(model: Model, varied: Mapping[str, Array], size: int) -> Iterator[tuple[Array, dict[str, Array]]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, chain
@@ -15,7 +15,7 @@ from reliacli.analysis.sweeps.tasks import Workers
 from reliacli.arrays import Array
 from reliacli.engines.protocol import Problem
 from reliacli.errors import ReliaError, Unsolvable
-from reliacli.model import grid, parameters, roles
+from reliacli.model import grid, parameters, roles, validity
 from reliacli.model.definition import ComponentSystem, Model
 from reliacli.model.expressions.scope import Scope, bind
 from reliacli.model.timeline import Dependence
@@ -43,6 +43,7 @@ class Question:
         most_states: int = limits.STATES,
         workers: Workers = Workers(),  # noqa: B008 - immutable
         digits: int | None = None,
+        sought: Collection[str] = (),  # the parameters that a search will vary
     ) -> Question:
         if model.system is None:
             raise ReliaError(
@@ -54,8 +55,6 @@ class Question:
         question = cls(changed, grid.sweep(changed, sweeps), None, most_states, workers, fixed, digits)
         if both := set(fixed) & question.varied.keys():
             raise ReliaError(f"'{min(both)}' is both set and swept", remedy="Drop --set or --sweep for it.")
-        parameters.check_types(changed, question.varied)
-        parameters.check_phases(changed, question.varied)
         typed = grid.units_of_sweep(changed, sweeps, question.varied)
         times = None
         if t is not None:
@@ -63,6 +62,8 @@ class Question:
             typed["t"] = grid.unit_of_times(changed, t, times)
         question = replace(question, asked_times=times, typed=typed)
         limits.enforce(question.points * len(question.times), limits.ROWS, "rows", remedy="Take longer steps.")
+        if validity.asks_anything(changed):
+            validity.check(changed, bind(changed, question.varied), question.times, sought)
         return question
 
     @property

@@ -31,18 +31,35 @@ class TimeNotGiven(Unsolvable):
 
 @dataclass(frozen=True)
 class Domain:
-    """The values that make sense somewhere."""
+    """The values that make sense somewhere. One that a model holds is pickled with it, so its test is no lambda."""
 
     allows: Callable[[Array], Array]
     complaint: str
     remedy: str
 
 
+def _is_not_negative(x: Array) -> Array:
+    return x >= 0
+
+
+def _is_positive(x: Array) -> Array:
+    return x > 0
+
+
+def _is_probability(x: Array) -> Array:
+    return (x >= 0) & (x <= 1)
+
+
+def _is_truth(x: Array) -> Array:
+    return (x == 0) | (x == 1)
+
+
 REAL = Domain(np.isfinite, "", "")
-RATE = Domain(lambda x: x >= 0, "is negative", "A rate must be zero or more.")
-NON_NEGATIVE = Domain(lambda x: x >= 0, "is negative", "It must be zero or more.")
-POSITIVE = Domain(lambda x: x > 0, "is zero or negative", "It must be above zero.")
-PROBABILITY = Domain(lambda x: (x >= 0) & (x <= 1), "is outside [0, 1]", "A probability lies between 0 and 1.")
+RATE = Domain(_is_not_negative, "is negative", "A rate must be zero or more.")
+NON_NEGATIVE = Domain(_is_not_negative, "is negative", "It must be zero or more.")
+POSITIVE = Domain(_is_positive, "is zero or negative", "It must be above zero.")
+PROBABILITY = Domain(_is_probability, "is outside [0, 1]", "A probability lies between 0 and 1.")
+TRUE_OR_FALSE = Domain(_is_truth, "is neither true nor false", "Give it the value true or false.")
 WHOLE = Domain(lambda x: (x == np.rint(x)) & (np.abs(x) < WHOLE_BELOW), "is not a whole number below 1e12", "")
 COUNT = Domain(lambda x: WHOLE.allows(x) & (x >= 0), "is not a whole number", "It must be 0, 1, 2, ..., below 1e12.")
 STAGES = Domain(

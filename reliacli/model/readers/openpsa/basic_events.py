@@ -100,8 +100,7 @@ class BasicEvent:
             (FAILED_IN_TEST, IN_REPAIR, coverage),
             (FAILED_IN_TEST, FAILED, minus(ONE, coverage)),
         ]
-        fits = call("and", call(">=", duration, ZERO), call("<", duration, every))
-        first_end = call("/", call("+", first, duration), fits)  # undefined if --set makes the tests overlap
+        first_end = call("+", first, duration)
         events = [self._test(every, first, begin), self._test(every, first_end, end, "end of a test")]
         return self._chain(len(STATES), moves, events, WORKING if available == ZERO else WORKING_IN_TEST)
 

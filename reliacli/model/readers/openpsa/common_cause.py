@@ -9,6 +9,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from reliacli import limits
+from reliacli.arrays import Array
 from reliacli.errors import ReliaError, suggest
 from reliacli.model.expressions.scope import PROBABILITY, Domain
 from reliacli.model.expressions.tree import Node, call, minus, number
@@ -19,8 +20,14 @@ from reliacli.model.readers.openpsa.values import Values
 
 MOST_COMMON_EVENTS = 4095  # of a group: all the sets of twelve members
 ROUNDED_FACTORS = 1e-4  # by which the sum of those in a printed table may miss 1
-WHOLE_SUM = Domain(lambda x: abs(x - 1) <= ROUNDED_FACTORS, "is not 1", "Phi factors must add up to 1.")
 ByLevel = dict[int, Node]  # by the number of members that fail together
+
+
+def _is_about_one(x: Array) -> Array:
+    return abs(x - 1) <= ROUNDED_FACTORS
+
+
+WHOLE_SUM = Domain(_is_about_one, "is not 1", "Phi factors must add up to 1. To move b, tie a to it: --set a=1-b.")
 
 
 def _beta_factor(factors: ByLevel, size: int) -> ByLevel:

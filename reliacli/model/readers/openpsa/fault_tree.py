@@ -8,17 +8,19 @@ from functools import partial
 from pathlib import Path
 
 from reliacli.errors import ReliaError, Source, suggest
+from reliacli.model import validity
 from reliacli.model.definition import (
     Component,
     ComponentSystem,
     Conditions,
     Model,
     Parameter,
+    Requirement,
     component_of,
     failed_units,
 )
 from reliacli.model.dimensions.misuse import UnitCheck
-from reliacli.model.expressions.scope import bind
+from reliacli.model.expressions.scope import TRUE_OR_FALSE, bind
 from reliacli.model.expressions.tree import (
     Expression,
     Node,
@@ -36,7 +38,7 @@ from reliacli.model.readers.openpsa.elements import Element, check_remainder, pa
 from reliacli.model.readers.openpsa.formulas import formula
 from reliacli.model.readers.openpsa.names import EVENTS, Definition, Names, definitions_in
 from reliacli.model.readers.openpsa.operations import expanded
-from reliacli.model.readers.openpsa.values import TRUE_OR_FALSE, Values
+from reliacli.model.readers.openpsa.values import Values
 
 HOUSE_STATE = replace(TRUE_OR_FALSE, remedy="An event that has a probability is a basic event.")
 
@@ -151,8 +153,15 @@ def read(source: Source, folder: Path, top: str, library: object, further: Seque
     model = Model(
         source.name, folder, title, system, parameters, warnings=warnings, uses=unit_check.uses, occurrences=occurrences
     )
-    if tree.values.checks:
-        scope = bind(model)
-        for expression, domain in tree.values.checks:
-            scope.numbers(expression, domain)
-    return model
+    return _checked(replace(model, requirements=tuple(tree.values.requirements)))
+
+
+def _checked(model: Model) -> Model:
+    """At the file's own values. It keeps the requirements that other values, or the time, could break."""
+
+    def may_change(requirement: Requirement) -> bool:
+        whole = requirement.value.derive(call("and", requirement.when, requirement.value.tree))
+        return bool(whole.names()) or reads_time(whole.tree)
+
+    validity.check(model, bind(model))
+    return replace(model, requirements=tuple(filter(may_change, model.requirements)))

@@ -6,15 +6,26 @@ A tree from here still has its built-ins as nodes, so that `basic_events` can te
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import count, islice
 
 from reliacli import limits
+from reliacli.arrays import Array
 from reliacli.errors import ReliaError
 from reliacli.model import deviates
-from reliacli.model.definition import DistributionSpec, Parameter
-from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY, RATE, Domain
-from reliacli.model.expressions.tree import TIME, Expression, Node, call, in_dependency_order, name, number, reads_time
+from reliacli.model.definition import DistributionSpec, Parameter, Requirement
+from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY, RATE, TRUE_OR_FALSE, Domain
+from reliacli.model.expressions.tree import (
+    TIME,
+    Expression,
+    Node,
+    all_of,
+    call,
+    in_dependency_order,
+    name,
+    number,
+    reads_time,
+)
 from reliacli.model.readers.openpsa.elements import LITERALS, Element
 from reliacli.model.readers.openpsa.names import Names
 from reliacli.model.readers.openpsa.operations import BUILT_INS, OPERATIONS, SEVERAL, expanded
@@ -26,9 +37,6 @@ DEEPEST_TREE = 200  # evaluating recurses, within Python's stack
 HISTOGRAM_NOTE = "a bin's second value is read as the format defines it, as its result; SCRAM reads it as a weight"
 WEIGHTS_NOTE = "the bins' second values exceed 1, so they are read as weights, as in SCRAM, and not as probabilities"
 
-TRUE_OR_FALSE = Domain(
-    lambda x: (x == 0) | (x == 1), "is neither true nor false", 'Write <bool value="true"/> or false.'
-)
 _PERIOD = "time between tests"
 _DURATION = "duration of the test"
 _FAILURE = {"failure rate": RATE}
@@ -43,14 +51,20 @@ _TEST = {
 }
 # The arguments of each built-in that come before its time, by their number.
 ARGUMENTS: dict[tuple[str, int], dict[str, Domain]] = {
-    ("exponential", 1): {},  # a negative rate shows as a negative probability
+    ("exponential", 1): _FAILURE,
     ("GLM", 3): {"probability of failure on demand": PROBABILITY, **_FAILURE, **_REPAIR},
     ("Weibull", 3): {"scale": POSITIVE, "shape": POSITIVE, "time shift": NON_NEGATIVE},
     ("periodic-test", 3): _FAILURE | _CALENDAR,
     ("periodic-test", 4): _FAILURE | _REPAIR | _CALENDAR,
     ("periodic-test", 10): _FAILURE | {"failure rate in the test": RATE} | _REPAIR | _CALENDAR | _TEST,
 }
-SHORT_TEST = Domain(lambda x: x < 1, "is 1 or more", "A test must end before the next one begins.")
+
+
+def _is_below_one(x: Array) -> Array:
+    return x < 1
+
+
+SHORT_TEST = Domain(_is_below_one, "is 1 or more", "A test must end before the next one begins.")
 
 
 def constant(element: Element) -> Node:
@@ -90,11 +104,12 @@ class Values:
         self.definitions = definitions
         self.events = events
         self.parameters: dict[str, Parameter] = {}
-        self.checks: list[tuple[Expression, Domain]] = []  # to be made once all parameters are known
+        self.requirements: list[Requirement] = []
         self.warnings: list[str] = []
         self._timed: dict[str, Node] = {}
         self._inside: tuple[str, ...] = ()  # the containers of the definition that is being read
         self._owner = ""  # and its label
+        self._conditions: tuple[Node, ...] = ()  # that lead to the branch that is being read
         self._read_parameters()
 
     def _name(self, label: str) -> str:
@@ -153,8 +168,8 @@ class Values:
         return self._tree(element)
 
     def require(self, tree: Node, domain: Domain, what: str, element: Element) -> None:
-        if not reads_time(tree):
-            self.checks.append((Expression(expanded(tree), self._owner, element.where, what), domain))
+        value = Expression(expanded(tree), self._owner, element.where, what)
+        self.requirements.append(Requirement(value, domain, expanded(all_of(self._conditions))))
 
     def _tree(self, element: Element) -> Node:
         tag = element.tag
@@ -178,6 +193,8 @@ class Values:
         if tag not in OPERATIONS:
             element.refuse()
         _check_arity(element, OPERATIONS[tag].arities)
+        if tag == "ite":
+            return self._choice([element.children[:2]], element.children[2])
         args = [self._tree(child) for child in element.children]
         if tag not in BUILT_INS:
             return OPERATIONS[tag].tree(*args)
@@ -190,7 +207,8 @@ class Values:
         written = dict(zip(domains, built_in.children))
         for meaning, domain in domains.items():
             self.require(trees[meaning], domain, f"the {meaning} of {self._owner}", written[meaning])
-        self.require(args[-1], NON_NEGATIVE, f"the mission time of {self._owner}", built_in.children[-1])
+        if not reads_time(args[-1]):  # t - 100 may be in a parameter that is read only from then on
+            self.require(args[-1], NON_NEGATIVE, f"the mission time of {self._owner}", built_in.children[-1])
         if _DURATION in domains:
             what = f"the {_DURATION} of {self._owner} over the {_PERIOD}"
             self.require(call("/", trees[_DURATION], trees[_PERIOD]), SHORT_TEST, what, written[_DURATION])
@@ -199,9 +217,23 @@ class Values:
         *cases, default = element.arguments(1)
         if default.tag == "case" or any(case.tag != "case" for case in cases):
             raise ReliaError("<switch> holds cases and then one default value", element.where, "End it with a value.")
+        limits.enforce(len(cases), DEEPEST_TREE, "cases in a switch", element.where, "Nest it in halves, with <ite>.")
+        return self._choice([case.arguments(2, 2) for case in cases], default)
+
+    def _choice(self, cases: Sequence[Sequence[Element]], default: Element) -> Node:
+        """The value of the first case whose condition holds. What a value requires binds only where it is chosen."""
+        outer = self._conditions
+        branches = []
+        for condition, value in cases:
+            passed = self._conditions
+            test = self._tree(condition)
+            self._conditions = (*passed, test)
+            branches.append((test, self._tree(value)))
+            self._conditions = (*passed, call("not", test))
         tree = self._tree(default)
-        for case in reversed(cases):
-            tree = call("if", *map(self._tree, case.arguments(2, 2)), tree)
+        self._conditions = outer
+        for test, chosen in reversed(branches):
+            tree = call("if", test, chosen, tree)
         return tree
 
     def _unnamed_deviate(self, element: Element, has_weights: bool = False) -> Node:
@@ -239,6 +271,5 @@ class Values:
                 raise ReliaError(f"{what} reads the mission time", child.where, "Multiply the deviate by it instead.")
             expressions[meaning] = Expression(tree, self._owner, child.where, what)
         spec = DistributionSpec(key, expressions, element.where)
-        self.checks += deviates.requirements(spec)
         mean = deviates.FAMILIES[key].mean(*(each.tree for each in expressions.values()))
         return Parameter(Expression(mean, self._owner, element.where, f"the parameter {self._owner}"), spec)

@@ -119,6 +119,7 @@ def _model(root: Entry, name: str, outer: submodels.Catalogue, sheet: Sheet | No
         uses=values.uses | copies.uses,
         phases=lengths,
         measures=own_measures.read(section(fields, "measures"), system, parameters),
+        requirements=tuple(copies.requirements),
     )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from reliacli import limits
 from reliacli.errors import Location, ReliaError, suggest
 from reliacli.model import roles, text
-from reliacli.model.definition import Model, Parameter, SubModel, System
+from reliacli.model.definition import Model, Parameter, Requirement, SubModel, System
 from reliacli.model.dimensions.conversion import Converter, converted, pinned, retimed
 from reliacli.model.dimensions.misuse import POWER_WORDS, UnitCheck
 from reliacli.model.embedding import Embedding
@@ -110,6 +110,7 @@ class Copies:
     submodels: dict[str, SubModel] = field(default_factory=dict)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     uses: dict[tuple[Node, int], Expression] = field(default_factory=dict)
+    requirements: list[Requirement] = field(default_factory=list)
 
     @cached_property
     def _definitions(self) -> dict[str, Expression]:
@@ -136,6 +137,7 @@ class Copies:
         self.submodels[embedding.label] = SubModel(model.name, embedding.system(original.system))
         self.parameters |= parameters
         self.uses |= uses
+        self.requirements += embedding.requirements()
 
     def _in_own_unit(self, value: Expression, name: str, original: _Original, read: dict[str, Parameter]) -> Expression:
         unit = self.holder.time_unit
