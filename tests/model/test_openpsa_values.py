@@ -246,3 +246,31 @@ def test_a_range_binds_only_in_the_branch_that_is_chosen(relia):
     file = with_p(100, define("basic-event", "a", x("ite", x("gt", P, -5), x("Weibull", P, 2, 0, 10), 0.25)))
     assert relia("solve", file, "--set p=-9 -m unavailability")["unavailability"] == close([0.25])
     assert relia("solve", file, "--sweep p=-9,-1").refused("the scale of a", "when p = -1")
+
+
+@pytest.mark.parametrize(
+    ("formula", "measure", "value"),
+    [
+        (x("exponential", 1e-78, 2), "unavailability", 2e-78),
+        (x("exponential", x("div", 1e-70, 3), 1), "unavailability", 1e-70 / 3),
+        (x("exponential", 200, 1), "availability", math.exp(-200)),
+        (x("exponential", 1000, 1), "unavailability", 1),
+        (x("GLM", 0, 1e-90, 1e-90, 3), "unavailability", 3e-90),
+        (x("Weibull", 1e50, 3, 0, 10), "unavailability", 1e-147),
+        (x("periodic-test", 1e-150, 10, 10, 25), "unavailability", 5e-150),
+        (x("periodic-test", 1e-150, 0, 10, 10, 25), "unavailability", 25e-150),
+        (x("sinh", 1e-99), "unavailability", 1e-99),
+        (x("mul", 0.5, x("exponential", 1e-99, T)), "unavailability", 1e-99),
+        (x("exponential", 50, x("mul", T, T)), "availability", math.exp(-200)),
+        (x("sub", 1, x("mul", P, P)), "unavailability", 2e-99),
+        (x("sub", 1, x("div", x("pow", P, 5), x("add", 1, 1e-99))), "unavailability", 6e-99),
+        (x("sub", 1, x("mul", 3, x("div", 1, 3))), "unavailability", 0),
+    ],
+)
+def test_a_difference_from_one_keeps_its_digits(relia, formula, measure, value):
+    file = event(formula, define("parameter", "p", x("exp", -1e-99)))
+    assert relia("solve", file, "--t 2 -m", measure)[measure] == pytest.approx([value], rel=1e-13, abs=0)
+
+
+def test_a_chance_too_small_to_hold_is_refused(relia):
+    assert relia("solve", event(x("Weibull", 1e50, 5, 0, 1))).refused("out of range")

@@ -24,6 +24,7 @@ from reliacli.model.varying.switches import TooManySwitches, guards, switches
 from reliacli.model.varying.timed_terms import Formula, TimedTerms
 
 MOST_FORMULA_STEPS = 20_000  # finding and integrating over more takes minutes
+OWN_CHANCE = "own:chance"  # the name by which its complement reads it; no user can declare it
 POINTS_TOGETHER = 64  # of a batch; the switches of each are looked for in all the others too
 # Shares of a smooth piece, so that no quick change at either end is missed.
 RUNGS = np.array([0, 1e-6, 1e-4, 1e-2, 1 - 1e-2, 1 - 1e-4, 1 - 1e-6])
@@ -58,10 +59,13 @@ class Timed(Part):
         values = {name: self.scope.values[name] for name in self.chance.names() if name in self.scope.values}
         return {name: value if is_exact(value) else _decimals(value) for name, value in values.items()}
 
-    def _evaluate(self, times: Array) -> Array:
-        """(batch or 1, times)"""
-        scope = Scope(self._parameters, self.scope.time_unit, time=_decimals(times)[None])
-        return np.atleast_2d(scope.evaluate(self.chance.tree))
+    def _outcomes(self, times: Array) -> Array:
+        """Up and down, (2, batch or 1, times)."""
+        definitions = {OWN_CHANCE: self.chance}
+        scope = Scope(self._parameters, self.scope.time_unit, definitions=definitions, time=_decimals(times)[None])
+        scope = scope.extended({}, definitions)
+        up = scope.evaluate(minus(number(1), Node("name", value=OWN_CHANCE)))
+        return np.array([np.atleast_2d(up), np.atleast_2d(scope.values[OWN_CHANCE])], float)
 
     def _no_long_run(self) -> Unsolvable:
         message = f"{self.chance.what} depends on the mission time, and has no long run"
@@ -76,9 +80,7 @@ class Timed(Part):
         if not np.isin(when.times, self.times).all() and self._edges is None:
             message = f"too many steps in {self.chance.what}: the limit for a mean is {MOST_FORMULA_STEPS:,}"
             raise ReliaError(message, self.chance.where, "Ask for an earlier --t.")
-        down = self._evaluate(when.times)
-        up = Scope({"down": down}).evaluate(minus(number(1), Node("name", value="down")))
-        outcomes = np.array([up, down], float)
+        outcomes = self._outcomes(when.times)
         wrong = ~(outcomes >= 0).all(0)
         if wrong.any():
             point, place = np.argwhere(wrong)[0]

@@ -12,7 +12,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import ReliaError, Unsolvable
-from reliacli.model.expressions import arithmetic, time_units
+from reliacli.model.expressions import arithmetic, near_one, time_units
 from reliacli.model.expressions.arithmetic import Operand, approximate
 from reliacli.model.expressions.floating import RELATIVE_TIE
 from reliacli.model.expressions.tree import Expression, Node, call, in_dependency_order, minus, number, reads_time
@@ -126,7 +126,9 @@ class Scope:
             if self.time is None:
                 raise TimeNotGiven("a value that must be fixed depends on the time", remedy=FIXED_VALUE_REMEDY)
             return self.time
-        return arithmetic.apply(node.op, [self.evaluate(arg) for arg in node.args])
+        args = [self.evaluate(arg) for arg in node.args]
+        value = arithmetic.apply(node.op, args)
+        return near_one.restored(node, args, value, self) if near_one.may_have_cancelled(node, value) else value
 
     def _value_of(self, expression: Expression) -> Operand:
         try:

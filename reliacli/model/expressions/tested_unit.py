@@ -17,7 +17,9 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.model.expressions.exact import EXACT, NAN, ONE, ZERO, rounding
 
-GUARDED = decimal.Context(prec=EXACT.prec + 20, traps=[])
+LEAST_DIGITS = EXACT.prec + 20  # so that rounding does not reach those of the result
+SPARE_DIGITS = 70  # after the zeros of a small chance: its own, and the zeros of a time far below the period
+MOST_DIGITS = 500  # which reach past the least double
 KEPT_TESTS = 256  # an integral asks again and again for the state at the same few tests
 KEPT_VALUES = 100_000  # the events of a common-cause group all ask for the same ones
 
@@ -45,6 +47,12 @@ class _Unit(NamedTuple):
     def is_valid(self) -> bool:
         chances = self.harm, self.coverage, self.bad_restart
         return min(self) >= 0 and max(chances) <= 1 and self.duration < self.every
+
+    def context(self) -> decimal.Context:
+        """With more digits for a unit that hardly ever fails, since its chances are held beside 1."""
+        exposures = [rate * self.every for rate in (self.failure, self.failure_in_test) if rate]
+        zeros = max((-exposure.adjusted() for exposure in exposures), default=0)
+        return decimal.Context(prec=min(max(LEAST_DIGITS, zeros + SPARE_DIGITS), MOST_DIGITS), traps=[])
 
     def running(self, time: Decimal) -> Array:
         survives = _decay(self.failure * time)
@@ -81,7 +89,7 @@ def unavailability(*args: Decimal) -> Decimal:
     time = args[-1]
     if not all(arg.is_finite() for arg in args) or not unit.is_valid():
         return NAN
-    with decimal.localcontext(GUARDED):
+    with decimal.localcontext(unit.context()):
         if time <= unit.first:
             return EXACT.plus(unit.running(time)[0, 1])
         earlier_tests = int(rounding(decimal.ROUND_CEILING)((time - unit.first) / unit.every)) - 1
