@@ -272,5 +272,7 @@ def test_a_difference_from_one_keeps_its_digits(relia, formula, measure, value):
     assert relia("solve", file, "--t 2 -m", measure)[measure] == pytest.approx([value], rel=1e-13, abs=0)
 
 
-def test_a_chance_too_small_to_hold_is_refused(relia):
-    assert relia("solve", event(x("Weibull", 1e50, 5, 0, 1))).refused("out of range")
+def test_a_chance_too_small_to_hold_does_not_bar_the_model(relia):
+    file = event(x("add", 0.25, x("Weibull", 1e50, 5, 0, 1)))
+    assert relia("solve", file)["unavailability"] == [0.25]
+    assert relia("solve", event(x("Weibull", 1e50, 5, 0, 1)))["availability"] == [1]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from reliacli.model.expressions.scope import Scope
 
 SLIGHT_EXPONENT = -50  # of ten: below it, first order is nearer the truth than subtraction
-VANISHING_EXPONENT = -200  # a term below it stays lost beside 1, so that the complement of 1 - exp(-1000) is usable
+VANISHING_EXPONENT = -200  # of ten: less stays lost beside 1, since a model with so small a value would be refused
 DEEPEST_FORMULA = 50  # levels that are followed, through parameters too, within Python's stack
 
 
@@ -78,7 +78,8 @@ class _Excesses:
         if not _any_slight(_plain_excess(terms[0])):
             return total
         first, second = (self._of(arg, term, depth + 1) for arg, term in zip(node.args, terms))
-        return _where_slight(total, apply("*", [terms[0], _minus(first, second)]), first, second)
+        difference = _unless_vanishing(apply("*", [terms[0], _minus(first, second)]))
+        return _where_slight(total, difference, first, second)
 
     def _of(self, node: Node, value: Operand, depth: int) -> Operand:
         """The sign of `value` does not matter."""
