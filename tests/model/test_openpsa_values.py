@@ -274,5 +274,5 @@ def test_a_difference_from_one_keeps_its_digits(relia, formula, measure, value):
 
 def test_a_chance_too_small_to_hold_does_not_bar_the_model(relia):
     file = event(x("add", 0.25, x("Weibull", 1e50, 5, 0, 1)))
-    assert relia("solve", file)["unavailability"] == [0.25]
-    assert relia("solve", event(x("Weibull", 1e50, 5, 0, 1)))["availability"] == [1]
+    assert relia("solve", file, "-m unavailability")["unavailability"] == [0.25]
+    assert relia("solve", event(x("Weibull", 1e50, 5, 0, 1)), "-m availability")["availability"] == [1]
