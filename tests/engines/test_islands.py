@@ -239,3 +239,96 @@ def test_an_integral_that_outlasts_the_latest_time_is_declined(life, quantity):
 def test_a_heavy_tail_that_ends_in_time_is_integrated():
     problem = problem_of("components:\n  A: {life: {lognormal: {mu: 0, sigma: 12}}}\nup: A")
     assert IslandEngine(problem).solve([MEAN_LIFE]).values[MEAN_LIFE].value == approx(math.exp(72), rel=1e-9, abs=0)
+
+
+def value_apart(text, quantity, time=math.inf):
+    return IslandEngine(problem_of(text, [time])).solve([quantity]).values[quantity].value.item()
+
+
+FAILURES = Quantity(Kind.TOTAL, Frequency(DOWN))
+RISES = "{when: x == 0, clock: c, set: {x: 1}}"
+FALLS = "{when: y == 1, clock: d, set: {y: 0}}"
+
+
+@pytest.mark.parametrize(
+    ("rules", "down", "failures"),
+    [
+        ((RISES, FALLS), "x == 1 or y == 0", 1),
+        ((RISES, FALLS), "x == 1 and y == 0", 1),
+        ((RISES, FALLS), "x == 1 and y == 1", 1),
+        ((FALLS, RISES), "x == 1 and y == 1", 0),
+    ],
+)
+def test_fixed_times_of_separate_islands_end_in_the_order_of_their_rules(rules, down, failures):
+    text = f"""
+        variables: {{x: {{max: 1}}, y: {{max: 1, initial: 1}}}}
+        clocks: {{c: {{deterministic: {{time: 10}}}}, d: {{deterministic: {{time: 10}}}}}}
+        rules: [{", ".join(rules)}]
+        down: {down}
+    """
+    assert value_apart(text, FAILURES, 15) == approx(failures, abs=1e-9)
+
+
+def test_an_event_between_the_members_of_an_island_keeps_its_place():
+    """The outage of b at 10 h comes before the test of c, and so meets its hidden failure."""
+    text = """
+        components:
+          a: {failure_rate: 1e-3}
+          b: {model: {down: [d], transitions: {u -> d: 0}, events: {outage: {every: 10, moves: {u: d}}}}}
+          c: {lambda_du: "0.05*(a >= 0)", tests: 10}
+        up: b or c
+    """
+    assert value_apart(text, FAILURES, 10) == approx(-math.expm1(-0.5), rel=1e-11, abs=0)
+
+
+def copies_under_an_event(count, moves, down):
+    return f"""
+        models:
+          unit:
+            initial: {{u: 0.75, d: 0.25}}
+            down: [d]
+            transitions: {{u -> d: 0}}
+            events: {{test: {{every: 10, moves: {moves}}}}}
+        components: {{a: {{model: unit, count: {count}}}}}
+        down: {down}
+    """
+
+
+@pytest.mark.parametrize(
+    ("moves", "down", "failures"),
+    [
+        ("{u: d, d: u}", "a == 0", 0.75**2),
+        ("{u: {d: 1e-20}, d: u}", "a == 0", (0.75e-20) ** 2),
+        ("{u: {d: 0.5}}", "a == 1", 0.75**2 / 2),
+    ],
+)
+def test_an_event_moves_like_copies_together(moves, down, failures):
+    assert value_apart(copies_under_an_event(2, moves, down), FAILURES, 15) == approx(failures, rel=1e-11, abs=0)
+
+
+def test_an_event_that_moves_many_copies_both_ways_is_declined():
+    with pytest.raises(Declined, match="both fails and restores"):
+        value_apart(copies_under_an_event(40, "{u: d, d: u}", "a == 0"), FAILURES, 15)
+
+
+def test_the_short_time_in_which_very_many_units_cross_a_threshold_is_found():
+    text = "components: {a: {count: 1e9, failure_rate: 1e-3}}\nup: a >= 5e8"
+    assert value_apart(text, FAILURES, 3000) == approx(1, rel=1e-9, abs=0)
+
+
+def test_a_short_window_among_many_cycles_is_found():
+    text = """
+        components:
+          a: {unreliability: "if(t > 50400 and t < 50448, 0.5, 0)"}
+          b: {lambda_du: 1e-3, tests: 24}
+        up: a or b
+    """
+    downtime = 0.5 * 2 * (24 + math.expm1(-0.024) / 1e-3)
+    assert value_apart(text, Quantity(Kind.TOTAL, Probability(DOWN)), 1e5) == approx(downtime, rel=1e-11, abs=0)
+    assert IslandEngine(problem_of(text, [1e5])).objection([FAILURES]) is None  # though its one chain is small
+
+
+@pytest.mark.parametrize(("other", "failures"), [("repair_rate: 1", math.inf), ("repair_rate: 0", 1)])
+def test_failures_too_rare_for_a_double_still_recur(other, failures):
+    pool = f"{{count: 200, needed: 1, failure_rate: 1e-3, {other}}}"
+    assert value_apart(f"components: {{a: {pool}}}", FAILURES) == approx(failures, rel=1e-11, abs=0)

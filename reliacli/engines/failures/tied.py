@@ -69,6 +69,7 @@ class TiedIsland:
         self.assembly = assembly
         self.index = index
         self.chain = source.chain
+        self._ranks = assembly.ranks_within(assembly.chain_systems[index], source.builder.rules)
         if self.chain.clocks:
             reason = CLOCKS_WITH_EVENTS if self.chain.events else "the times of some are not exponential"
             raise Unsolvable(f"{assembly.islands[index].ties[0]}, and {reason}", remedy="Use `relia simulate`.")
@@ -104,5 +105,4 @@ class TiedIsland:
             solved[key] = LumpedChain(chain, chain.size)
             values = np.array([np.frombuffer(each) for each in self._functions])
             solved[key].lumping = _Functions(chain, values, self._sets)
-        rank = assembly.rank_of(self.members[0])
-        return ChainPart(solved[key], [(*rank, event) for event in range(len(chain.events))])
+        return ChainPart(solved[key], self._ranks.of_events)

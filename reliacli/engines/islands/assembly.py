@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from reliacli.arrays import Array
 from reliacli.engines.islands.formulation import Restatement
-from reliacli.engines.islands.setting import Setting
+from reliacli.engines.islands.setting import ChainRanks, Setting
 from reliacli.engines.islands.sources import ChainSource, CountedSource, Source
 from reliacli.engines.parts.part import Part, Rank
 from reliacli.engines.parts.units import unit_of
@@ -22,6 +22,7 @@ from reliacli.model.definition import (
     Component,
     DistributionSpec,
     GeneratedSystem,
+    RuleSystem,
     System,
     failed_units,
 )
@@ -74,15 +75,24 @@ class Assembly:
         return {part.name: channels.as_copies(part) for part in parts if part.hidden_rate is not None}
 
     def rank_of(self, member: str) -> Rank:
-        """Components jump in their listed order. The events of rules have an order of their own."""
+        """Components jump in their listed order. The clocks and events of rules have an order of their own."""
         return (*self.rank, self.system.members[member]) if self.system.of_components() else self.rank
 
-    def event_places(self, part: System) -> list[int] | None:
-        """Of a restricted system's events among this one's; None if they come with its components."""
-        if self.system.of_components():
-            return None
-        places = {id(event): place for place, event in enumerate(self.system.events)}
-        return [places[id(event)] for event in part.events] if places else None
+    def ranks_within(self, part: GeneratedSystem, rules: RuleSystem) -> ChainRanks:
+        """Of the jumps of a restricted system, which has these `rules`, among those of the whole."""
+        if components := part.of_components():
+            clocked = (label for label, component in components.components.items() if component.has_clocks)
+            events = [(*self.rank_of(owner), place) for place, owner in enumerate(rules.event_owners)]
+            return ChainRanks(self.rank_of(next(clocked, next(iter(part.members)))), events)
+        first_clock = next((self._places[id(rule)] for rule in rules.rules if rule.clock), 0)
+        events = [(*self.rank, self._places[id(event)]) for event in rules.events]
+        return ChainRanks((*self.rank, first_clock), events)
+
+    @cached_property
+    def _places(self) -> dict[int, int]:
+        """Of rules and events, by their ids. At one instant, clocks fire in the order of their rules, before events."""
+        assert isinstance(self.system, RuleSystem)
+        return {id(each): place for place, each in enumerate((*self.system.rules, *self.system.events))}
 
     @cached_property
     def chain_systems(self) -> dict[int, GeneratedSystem]:
@@ -130,8 +140,7 @@ class Assembly:
         if self.setting.is_in_steps(system):
             return self._stepped_source(system)
         builder = generated_builder(system, self.scope)
-        events = self.event_places(system) or range(len(builder.rules.events))
-        as_part = partial(self.setting.chain_part, self.rank_of(island.members[0]), events)
+        as_part = partial(self.setting.chain_part, self.ranks_within(system, builder.rules))
         try:
             return ChainSource(builder, self.scope, kept_chain(system, builder, self.setting.most_states), as_part)
         except TooLarge as excess:
@@ -215,5 +224,5 @@ class Assembly:
 def whether_down(system: System, setting: Setting, rank: Rank) -> Part:
     generated = system.of_expressions()
     if generated is None:
-        return setting.as_one_chain(system, rank, None, of_life=False)
+        return setting.as_one_chain(system, rank, of_life=False)
     return Assembly(generated, setting, rank).condition(generated.conditions.down)

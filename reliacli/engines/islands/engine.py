@@ -97,6 +97,9 @@ class IslandEngine:
         scope = self.problem.scope
         if system.has_clocks or system.submodels or self._whole.most_states_of(system) > accuracy.DIRECT_STATES:
             return False
+        components = system.of_components()
+        if components and any(component.is_timed for component in components.components.values()):
+            return False  # no chain can follow it
         periods = {
             Fraction(scope.decimal(event.every, POSITIVE)).limit_denominator(EXACT_DENOMINATOR)
             for event in system.events

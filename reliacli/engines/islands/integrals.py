@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +37,9 @@ SHARED_BISECTIONS = 3  # after which such cells are given up for ones that end w
 ERROR_TOLERANCE = 1e-3  # of the integral of an error estimate
 INTEGRAL_MARGIN = 100  # an integral is made so many times more accurate than its signal is promised to be
 ROUNDED_JUMP = 2e-14  # relative: a jump this little after a time is at that time
+CELL_DEVIATIONS = 20  # through which a count may move in one cell: some nodes then fall on its crossing of a threshold
+SCORED_SHARES = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])  # of a cell; not its ends, where a chance may jump
+SCORED_BISECTIONS = 40  # a change that is still steep after so many is a jump
 
 Stretch = tuple[Fraction, Fraction]
 
@@ -59,6 +64,24 @@ def _distinct(schedules: Iterable[Schedule]) -> list[Schedule]:
 def instants_in(schedules: Iterable[Schedule], length: Fraction) -> int:
     """About how many events fall in a time."""
     return sum(math.ceil(length / schedule.every) for schedule in _distinct(schedules))
+
+
+def _finer_at_thresholds(signal: Signal, edges: Array, instants: Callable[[Array], Instants]) -> Array:
+    """Very many like units cross a threshold in so short a time that it could fall between all the nodes of a cell."""
+    for scores_at in signal.timing.scores:
+        left, right = edges[:-1], edges[1:]
+        for _ in range(SCORED_BISECTIONS):
+            offsets = left[:, None] + (right - left)[:, None] * SCORED_SHARES
+            when = replace(instants(offsets.ravel()), flows=False, stretches=signal.stretches)
+            scores = scores_at(when)
+            scores = np.broadcast_to(scores, (*scores.shape[:2], when.size)).reshape(-1, *offsets.shape)
+            steep = (np.ptp(scores, axis=2) > CELL_DEVIATIONS).any(0)
+            if not steep.any():
+                break
+            middle = (left + right)[steep] / 2
+            edges = np.union1d(edges, middle)
+            left, right = np.append(left[steep], middle), np.append(middle, right[steep])
+    return edges
 
 
 def _too_long() -> Declined:
@@ -138,6 +161,7 @@ class Legs:
         is_opening = not any(origins) and any(calendar.is_of_steps for calendar in signal.timing.calendars)
         shortest = min(signal.timing.shortest, lengths[0] * (SINGULAR_START if is_opening else 1))
         edges = quadrature.graded(np.append(lengths, shortest))
+        edges = _finer_at_thresholds(signal, edges, partial(self.instants, origins))
         edges, cells = quadrature.integrate(integrand, edges, tolerance=tolerance(signal))
         return edges, cells.reshape(signal.batch, len(lengths), -1)
 
@@ -145,7 +169,7 @@ class Legs:
         """The sum over legs of many lengths, (batch,). None unless the signal is smooth beyond their ends too."""
         signal = self.signal
         timing = signal.timing
-        if self.by_time or timing.is_estimated or timing.jumps or len(timing.breakpoints):
+        if self.by_time or timing.is_estimated or timing.jumps or timing.scores or len(timing.breakpoints):
             return None
         edges = quadrature.graded(np.array([min(timing.shortest, lengths[-1]), lengths[-1]]))
         for _ in range(SHARED_BISECTIONS):
@@ -221,7 +245,9 @@ class Legs:
             return self.integrals([(start + index * period, start + (index + 1) * period) for index in indices])
 
         counts = [(time - start) // period for time in times]
-        ends = sorted(set(counts))
+        # The first cycle of a block is always visited, so a short window between two breakpoints is not passed over.
+        sharp = ((time - start) // period for time in self.breakpoints if start < time < times[-1])
+        ends = sorted({*counts, *sharp})
         whole = summation.partial_sums(cycles, ends, tolerance(self.signal))[:, [bisect_left(ends, x) for x in counts]]
         return whole + self.integrals([(start + count * period, time) for count, time in zip(counts, times)])
 
@@ -230,6 +256,7 @@ def _without_events(signal: Signal, ends: Array, by_time: bool) -> Array:
     timing = signal.timing
     inner = np.append(timing.breakpoints, timing.shortest)
     edges = np.union1d(quadrature.graded(np.append(inner[inner < ends[-1]], ends[-1])), ends)
+    edges = _finer_at_thresholds(signal, edges, Instants)
 
     def integrand(times: Array) -> Array:
         return signal.at(Instants(times, flows=signal.of_flows)) * (2 * times if by_time else 1)

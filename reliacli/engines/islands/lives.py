@@ -167,7 +167,7 @@ class Lives(Assembly):
         for system, _, needs_chain in self.groups:
             if needs_chain:
                 rank = self.rank_of(next(iter(system.members)))
-                parts.append(self.setting.as_one_chain(system, rank, self.event_places(system), of_life=True))
+                parts.append(self.setting.as_one_chain(system, rank, of_life=True))
         return Combined.series(parts)
 
 
@@ -190,5 +190,5 @@ def life_system(system: GeneratedSystem) -> GeneratedSystem:
 def life_part(system: System, setting: Setting, rank: Rank) -> Part:
     generated = system.of_expressions()
     if generated is None:
-        return setting.as_one_chain(system, rank, None, of_life=True)
+        return setting.as_one_chain(system, rank, of_life=True)
     return Lives(life_system(generated), setting, rank).part()

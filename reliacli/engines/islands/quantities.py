@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
 from reliacli.engines.islands.assembly import Assembly
 from reliacli.engines.islands.signals import Signal
@@ -107,7 +108,8 @@ class SystemEvaluation(Evaluation):
             remedy = "Give a time with --t, or use `relia simulate`."
             raise Declined("units with a fixed life and a fixed repair time never settle to a long run", remedy=remedy)
         if not timing.calendars:
-            return self.at(signal, FOREVER)
+            limit = self.at(signal, FOREVER)
+            return limit if limit.value.all() else limit.floored(signal.surely_recurs())
         from reliacli.engines.islands import regime
         from reliacli.engines.readings import no_limit
 
@@ -125,7 +127,8 @@ class SystemEvaluation(Evaluation):
         return self._averages[key]
 
     def _total_for_ever(self, signal: Signal) -> Value:
-        endless = self.steady(signal).value > 0
+        steady = self.steady(signal)
+        endless = (steady.value > 0) | (steady.error == UNDERFLOW)
         if endless.all():
             return Value.of(np.full((self.batch, 1), np.inf))
         end = np.array([min(signal.settling_time(), LATEST_TIME)])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,13 @@ ONE_SMALL_CHAIN = "its one chain is small"  # why a system is not taken apart
 MOST_STEPPED_STATES = 2000  # of an island in steps, which keeps dense matrices for each set of rates
 
 
+class ChainRanks(NamedTuple):
+    """Of a chain's jumps, among all those at one instant."""
+
+    of_clocks: Rank
+    of_events: Sequence[Rank]
+
+
 @dataclass(frozen=True)
 class Setting:
     scope: Scope
@@ -50,8 +57,7 @@ class Setting:
 
         return batch_size(self.builder(system))
 
-    def chain_part(self, rank: Rank, events: Sequence[int], chain: Chain, classes: Array) -> Part:
-        """`events` gives the places of the chain's events among those of its system."""
+    def chain_part(self, ranks: ChainRanks, chain: Chain, classes: Array) -> Part:
         from reliacli.engines.parts.chain_part import ChainPart, LumpedChain, fingerprint, with_outcomes
         from reliacli.engines.processes import clocks_with_events
 
@@ -60,7 +66,7 @@ class Setting:
         if not chain.clocks:
             if key not in self.solved:
                 self.solved[key] = LumpedChain(chain, outcome_count(classes))
-            return ChainPart(self.solved[key], [(*rank, event) for event in events])
+            return ChainPart(self.solved[key], ranks.of_events)
         from reliacli.engines.parts.clocked_part import ClockedPart
         from reliacli.engines.parts.renewal_solutions import RegenerativeSolution, RenewalSolution
 
@@ -72,7 +78,7 @@ class Setting:
                 self.solved[key] = RegenerativeSolution(chain, self.times, whole_life)
             else:
                 self.solved[key] = RenewalSolution(chain, classes, self.times, whole_life)
-        return ClockedPart(self.solved[key], rank)
+        return ClockedPart(self.solved[key], ranks.of_clocks)
 
     def is_in_steps(self, system: System, expressions: Iterable[Expression] | None = None) -> bool:
         return bool(self.scope.timed) and dependence(system, self.scope, expressions) is Dependence.STEPS
@@ -114,7 +120,7 @@ class Setting:
             self.solved[key] = SteppedChain(steps, classes)
         return self.solved[key]
 
-    def as_one_chain(self, system: System, rank: Rank, events: Sequence[int] | None, of_life: bool) -> Part:
+    def as_one_chain(self, system: System, rank: Rank, of_life: bool) -> Part:
         """Whether a system is down, or with `of_life` whether it has failed yet."""
         if obstacle := self.obstacle(system, "this system", of_life):
             raise obstacle
@@ -131,5 +137,5 @@ class Setting:
 
             return truncated_whole(builder, of_life, self.times, None if self.whole_life else self.bounding, excess)
         chain = chain.until_failure() if of_life else chain
-        events = range(len(chain.events)) if events is None else events
-        return self.chain_part(rank, events, chain, chain.labels["failed" if of_life else "down"])
+        ranks = ChainRanks(rank, [(*rank, event) for event in range(len(chain.events))])
+        return self.chain_part(ranks, chain, chain.labels["failed" if of_life else "down"])

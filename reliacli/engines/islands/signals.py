@@ -20,15 +20,15 @@ CELLS_FOR_A_PART = 1500  # allowed beyond that: each pass calls every part, so t
 MOST_SIGNAL_CELLS = 40_000_000  # a third of a gigabyte
 
 
-def _distinct_parts(tops: Iterable[Part]) -> int:
-    seen = set()
+def _distinct_parts(tops: Iterable[Part]) -> list[Part]:
+    seen: dict[int, Part] = {}
     pending = list(tops)
     while pending:
         part = pending.pop()
         if id(part) not in seen:
-            seen.add(id(part))
+            seen[id(part)] = part
             pending += part.members
-    return len(seen)
+    return list(seen.values())
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Signal:
 
     @cached_property
     def points_at_once(self) -> int:
-        parts = _distinct_parts(part for part, _ in self.terms)
+        parts = len(_distinct_parts(part for part, _ in self.terms))
         cells = max(SIGNAL_CELLS, min(CELLS_FOR_A_PART * parts, MOST_SIGNAL_CELLS))
         return max(1, cells // (self.batch * (1 + sum(part.width for part, _ in self.terms))))
 
@@ -60,6 +60,21 @@ class Signal:
     def jumps(self) -> bool:
         """Whether it counts moves that are made at instants, which have no rate."""
         return self.of_flows and any(weights[part.jumping].any() for part, weights in self.terms)
+
+    def surely_recurs(self) -> Array:
+        """(batch, 1): where its long run is above 0, however small, since every unit keeps making all its moves.
+
+        Where that is not so, nothing is claimed. Only for a signal without calendars.
+        """
+        tops = [part for part, weights in self.terms if weights.any()]
+        recurs = np.full((self.batch, 1), bool(tops))
+        long_run = Instants(np.array([np.inf]), flows=self.of_flows)
+        for unit in (part for part in _distinct_parts(tops) if not part.members):
+            chances = unit.at(long_run)
+            recurs &= (chances.outcomes > 0).all(0)
+            if self.of_flows:
+                recurs &= (chances.flows > 0).all(0) & bool(unit.moves.size)
+        return recurs
 
     def settling_time(self) -> float:
         return max((part.settling_time() for part, _ in self.terms), default=0.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -139,6 +139,8 @@ class Timing:
     breakpoints: Array = field(default_factory=lambda: np.empty(0))  # at which, or between which, it changes sharply
     jumps: tuple[tuple[Rank, Array], ...] = ()  # the instants of moves at fixed times, apart from events
     calendars: tuple[Calendar, ...] = ()
+    # Standard deviations by which large counts lie above their thresholds, (thresholds, batch, points).
+    scores: tuple[Callable[[Instants], Array], ...] = ()
     clockworks: int = 0  # parts whose fixed times repeat for ever, so that they never settle
     is_estimated: bool = False  # whether its values at finite times carry errors of their own
     accuracy: float = accuracy.DIRECT
@@ -152,6 +154,7 @@ class Timing:
             np.unique(np.concatenate(breakpoints)) if breakpoints else STILL.breakpoints,
             tuple(jump for x in each for jump in x.jumps),
             tuple(calendar for x in each for calendar in x.calendars),
+            tuple(score for x in each for score in x.scores),
             sum(x.clockworks for x in each),
             any(x.is_estimated for x in each),
             max(x.accuracy for x in each),

@@ -45,6 +45,7 @@ def as_rules(system: ComponentSystem, scope: Scope, copies: Mapping[str, Copies]
     blocks: dict[str, Expression] = {}
     rules: list[Rule] = []
     events: list[Event] = []
+    event_owners: list[str] = []
     queues: dict[str, list[Repairable]] = {}
     for label, part in system.components.items():
         count = counts[label]
@@ -64,6 +65,7 @@ def as_rules(system: ComponentSystem, scope: Scope, copies: Mapping[str, Copies]
             variables[label] = plain_units.working_units(part, count)
             rules += plain_units.failures(part, count, running)
             queues[label] = [Repairable(label, count, name(failed_units(label)))]
+        event_owners += [label] * (len(events) - len(event_owners))
         rules += plain_units.standby_failures(part, count, running)
         blocks[failed_units(label)] = part.count.derive(minus(number(count), name(label)))
     blocks |= system.blocks | {DOWN_BLOCK: system.conditions.down}
@@ -77,6 +79,7 @@ def as_rules(system: ComponentSystem, scope: Scope, copies: Mapping[str, Copies]
         tuple(events),
         starts=tuple(start for each in copies.values() for start in each.starts),
         legends={variable: states for each in copies.values() for variable, states in each.legends.items()},
+        event_owners=tuple(event_owners),
     )
 
 
