@@ -18,7 +18,7 @@ import numpy as np
 from reliacli.accuracy import ROUNDING, TWO_NINES, UNDERFLOW
 from reliacli.analysis.measures import Measure
 from reliacli.arrays import Array
-from reliacli.engines.value import Value
+from reliacli.engines.value import LEAST_DIVISOR, Value
 from reliacli.errors import Unsolvable
 from reliacli.model.expressions import arithmetic
 from reliacli.model.expressions.exact import EXACT, NAN, ONE, ZERO
@@ -28,7 +28,6 @@ from reliacli.model.expressions.tree import Node
 
 DECIMAL_ROUNDING = 1e-69  # relative: above the rounding of the decimals, and the ties within which they count as equal
 FEW_TERMS = 4  # a product or ratio of so many values is still said to have their accuracy, as the built-in ratios are
-CLEAR_OF_ZERO = 4  # a divisor must be so many times its error, as in `Value.over`
 
 _decimals: Any = np.frompyfunc(EXACT.create_decimal_from_float, 1, 1)
 _sum: Any = np.frompyfunc(EXACT.add, 2, 1)
@@ -85,7 +84,7 @@ def _of_quotient(a: Ball, b: Ball) -> Array:
     divisor = np.abs(b.floats)
     radius = (a.radius + np.abs(a.floats) / divisor * b.radius) / (divisor - b.radius)
     may_be_zero = (a.radius > 0) & (np.abs(a.floats) <= a.radius)
-    return np.where((divisor < CLEAR_OF_ZERO * b.radius) | ((divisor == 0) & may_be_zero), np.inf, radius)
+    return np.where((divisor < LEAST_DIVISOR * b.radius) | ((divisor == 0) & may_be_zero), np.inf, radius)
 
 
 def _by_probing(operation: str, centre: Array, *operands: Ball) -> Array:
