@@ -137,3 +137,12 @@ def test_any_model_has_either_an_average_or_an_instant(relia):
     assert relia("cuts", tested, "--t 3 --instant")["probability"] == close([at_one])
     relia("cuts", tested, "--instant").refused("--t")
     relia("importance", plain, "--causes").refused("Drop --causes")
+
+
+def test_so_many_tested_units_that_they_are_counted_still_fail(relia):
+    text = "components: {a: {count: 20, needed: 19, lambda_du: 1e-4, tests: 1000}}\n"
+    fails = -np.expm1(-0.05 * (NODES + 1))
+    down = 1 - (1 - fails) ** 20 - 20 * fails * (1 - fails) ** 19
+    assert relia("cuts", text)["probability"] == close([WEIGHTS @ fails**2 / 2] * 190)
+    if_failed = WEIGHTS @ (fails * (1 - (1 - fails) ** 19)) / (WEIGHTS @ fails)
+    assert relia("importance", text)["raw"] == close([if_failed / (WEIGHTS @ down / 2)])

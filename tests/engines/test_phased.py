@@ -135,3 +135,20 @@ def test_the_condition_of_one_phase_has_cut_sets(relia):
 def test_a_rate_that_is_negative_in_one_phase_says_when(relia):
     text = PHASES + f"components: {{x: {{failure_rate: {by_phase([1, 1, -1])}}}}}\n"
     relia("solve", text, "-m reliability --t 1").refused("negative", "t = 3.5")
+
+
+def test_a_long_list_of_times_does_not_hide_the_start_from_new(relia):
+    Path("load.csv").write_text("load\n" + "\n".join(str(0.5 + step / 100) for step in range(30)))
+    text = "parameters: {load: {profile: load.csv, step: 1}}\nup: g >= load\n"
+    text += "components: {g: {count: 3, failure_rate: 0.01, repair_rate: 10}}"
+    times = 0.01 + 30 * np.arange(201)
+    found = relia("solve", text, "-m unavailability --t 0.01:6000.01:30")
+    assert found["unavailability"] == close(((-np.expm1(-10.01 * times) / 1001) ** 3).tolist())
+
+
+def test_a_fixed_life_that_ends_with_a_later_phase_ends_within_it(relia):
+    text = "phases: {p: 0.1, q: 0.6}\nup: if(p, a and b, b)\n"
+    text += "components: {a: {life: {deterministic: {time: 0.8}}}, b: {failure_rate: 1e-3}}"
+    found = relia("solve", text, "-m reliability,mttf --t 0.75,1")
+    assert found["reliability"] == close([exp(-7.5e-4), 0])
+    assert found["mttf"][0] == close(-1e3 * expm1(-8e-4))

@@ -59,7 +59,6 @@ class CountedStructure:
         self.counts = unit_counts(system, self.scope)
         self.assembly = Assembly(system, Setting(self.scope, problem.times, problem.most_states))
         self.evaluation = SystemEvaluation(self.assembly)
-        self._units: dict[str, Part] = {}
         self._tied: dict[int, TiedIsland] = {}
         if self.scope.timed:
             self._require_one_structure()
@@ -80,9 +79,7 @@ class CountedStructure:
 
     def unit(self, name: str) -> Part:
         """One of a component whose units are independent."""
-        if name not in self._units:
-            self._units[name] = self.assembly.unit(self.system.components[name])
-        return self._units[name]
+        return self.assembly.counted_island(self.assembly.owners[name]).unit
 
     def ties(self, name: str) -> tuple[str, ...]:
         return self.assembly.islands[self.assembly.owners[name]].ties

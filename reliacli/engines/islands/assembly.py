@@ -166,6 +166,12 @@ class Assembly:
             self._counted[label] = CountedSource(self.scope, label, self._counts[label], partial(self.unit, component))
         return self._counted[label]
 
+    def counted_island(self, index: Any) -> CountedSource:
+        """The source of one that has no ties."""
+        component = self.component(self.islands[index])
+        assert component is not None
+        return self.counted_source(component)
+
     def source(self, index: Any) -> Source:
         if index not in self._sources:
             component = self.component(self.islands[index])

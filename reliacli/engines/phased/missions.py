@@ -16,11 +16,12 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.engines.islands.atoms import Separation
 from reliacli.engines.islands.formulation import Restatement
-from reliacli.engines.islands.sources import CountedSource, Lumped, Source
+from reliacli.engines.islands.sources import Lumped, Source
 from reliacli.engines.parts.counted import Counted
 from reliacli.engines.parts.part import FAILURE, NO_FLOWS, SILENT, STILL, Chances, Instants, Part, Timing
 from reliacli.engines.phased.looks import HistorySource, Looks, seen_at
 from reliacli.engines.phased.step_forms import Forms
+from reliacli.model.expressions.stepped import AT_BOUNDARY
 from reliacli.model.expressions.tree import any_of, names_behind
 from reliacli.model.islands import members_read
 
@@ -34,15 +35,11 @@ class Mission(Part):
         self.step_list = forms.step_list
         self._of_steps = forms.of_levels[self.step_list.levels]
         read = sorted({self.assembly.owners[x] for x in members_read(self.assembly.system, [forms.expression])})
-        self._copies = [Counted(each.unit, each.count, np.zeros(1, int)) for each in map(self._counted, read)]
+        sources = map(self.assembly.counted_island, read)
+        self._copies = [Counted(each.unit, each.count, np.zeros(1, int)) for each in sources]
         self.members = self._copies
         self._failure = cache(self._diagram)
         self._starts = cache(self._classes)
-
-    def _counted(self, island: Hashable) -> CountedSource:
-        source = self.assembly.source(island)
-        assert isinstance(source, CountedSource)
-        return source
 
     @property
     def moves(self) -> Array:
@@ -76,7 +73,7 @@ class Mission(Part):
         for island, atoms in parts.atoms.items():
             needed = names_behind(atoms.values(), parts.local)
             blocks = {label: block for label, block in parts.local.items() if label in needed}
-            lumped = Lumped(self._counted(island), list(atoms.values()), blocks)
+            lumped = Lumped(self.assembly.counted_island(island), list(atoms.values()), blocks)
             found[island] = lumped.states[lumped.first]
         return found
 
@@ -88,7 +85,8 @@ class Mission(Part):
         @cache
         def source(island: Hashable) -> Source:
             unread = np.zeros(1, int)
-            return HistorySource(self._counted(island), [self._starts(form).get(island, unread) for form in order])
+            starts = [self._starts(form).get(island, unread) for form in order]
+            return HistorySource(self.assembly.counted_island(island), starts)
 
         return Restatement(
             self.forms.expression.derive(any_of(look.expression.tree for look in reversed(looks))),
@@ -110,6 +108,13 @@ class Mission(Part):
         back = np.arange(step, -1 if is_first_cycle else step - len(forms), -1)
         return back[np.sort(np.unique(forms[back], return_index=True)[1])[:0:-1]]
 
+    def _onto_jumps(self, ends: Array) -> Array:
+        """A life that ends with a step ends within it, however the time of that step's end was rounded."""
+        for _, instants in self.timing.jumps:
+            for instant in instants.tolist():
+                ends = np.where(np.abs(ends - instant) <= AT_BOUNDARY * instant, instant, ends)
+        return ends
+
     def _chances(self, when: Instants) -> Chances:
         cycles, steps, _ = (np.repeat(x, when.size // len(x)) for x in self.step_list.places(when))
         ends = self.step_list.rounded_ends
@@ -119,7 +124,7 @@ class Mission(Part):
             points = np.flatnonzero(keys == key)
             step = key // 2
             earlier = self._earlier(step, is_first_cycle=bool(key % 2))
-            times = (cycles[points] - (earlier < 0)[:, None]) * ends[-1] + ends[earlier, None]
+            times = self._onto_jumps((cycles[points] - (earlier < 0)[:, None]) * ends[-1] + ends[earlier, None])
             looks = Looks(when.times[points], flows=when.flows, inflated=when.inflated, earlier=times)
             chances = self._failure(tuple(self._of_steps[[*earlier, step]].tolist())).at(looks)
             values[:2, :, points] = chances.outcomes

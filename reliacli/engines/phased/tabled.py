@@ -30,6 +30,7 @@ PROFILE = "profile"  # the island of the parameters that move in steps
 MOST_TABLE_CELLS = 400_000_000  # of a table: some seconds
 SHARED_TIMES = 24  # at which a slow part is solved for many steps together
 SHARED_STEPS = 1024  # that share them, at most
+SHARED_REACH = 4  # their span, over the time since the start: in a longer one a transient may end before the first
 INTERPOLATION_ERROR = 2e-13  # relative; a few times what rounding leaves in the last coefficients
 PRODUCT_CELLS = 2_000_000  # multiplied by a matrix at once, so that its threads start seldom
 CACHED_CELLS = 60_000  # evaluated at once, so that they stay in the processor's cache
@@ -130,7 +131,7 @@ class Tabled(InSteps):
     @cached_property
     def _is_smooth(self) -> bool:
         timing = self.part.timing
-        return not (timing.calendars or timing.jumps or timing.is_estimated or len(timing.breakpoints))
+        return not (timing.calendars or timing.jumps or timing.scores or timing.is_estimated or len(timing.breakpoints))
 
     @property
     def width(self) -> int:
@@ -140,7 +141,7 @@ class Tabled(InSteps):
     def _interpolated(self, levels: Array, when: Instants) -> Array | None:
         """From the part's chances at a few times, if every row is a polynomial there to nearly its last digit."""
         begin, end = when.times.min(), when.times.max()
-        if not begin < end < np.inf:
+        if not begin < end < begin + SHARED_REACH * max(begin, self.part.timing.shortest):
             return None
         nodes, _ = quadrature.gauss(np.array([begin]), np.array([end]), SHARED_TIMES)
         at_nodes = self._read(levels, Instants(nodes[0], flows=when.flows), SHARED_TIMES, is_shared=True)
