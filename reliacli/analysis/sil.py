@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from reliacli.analysis.measures import MEASURES, named
+from reliacli.analysis.measures import MEASURES, Measure, named
 from reliacli.analysis.safety import annex_b, integrity, sawtooth, subsystems
 from reliacli.analysis.safety.integrity import Scale
 from reliacli.analysis.safety.subsystems import Subsystem
@@ -16,6 +16,7 @@ from reliacli.analysis.sweeps.columns import WHAT_PFH_COUNTS, column_of, doubts
 from reliacli.analysis.sweeps.evaluation import Request, evaluate
 from reliacli.analysis.sweeps.question import Question
 from reliacli.arrays import Array
+from reliacli.engines.quantity import DOWN, Frequency, Probability, StateSet
 from reliacli.engines.value import Value
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.model import channels
@@ -45,7 +46,16 @@ class Row:
     why_not_simplified: dict[str, None] = field(default_factory=dict)
 
 
-def _row(name: str, question: Question, points: int, can_trip: bool) -> Row:
+def _measure(question: Question, figure: str, lost: StateSet) -> Measure:
+    """The built-in one, of these states: the bands are not those of a measure that the model calls by its name."""
+    measure = named(replace(question.model, measures={}), figure)
+    quantity = measure.quantity
+    if lost == DOWN or quantity.of_trips or not isinstance(quantity.subject, Probability | Frequency):
+        return measure
+    return measure._replace(quantity=quantity._replace(subject=replace(quantity.subject, states=lost)))
+
+
+def _row(name: str, question: Question, points: int, can_trip: bool, lost: StateSet = DOWN) -> Row:
     notes = []
     if can_trip and np.isinf(question.times).any():
         try:
@@ -54,7 +64,7 @@ def _row(name: str, question: Question, points: int, can_trip: bool) -> Row:
         except Unsolvable as lasting:
             notes.append(f"{lasting.where}: no spurious_trip_rate: {lasting.message}. {lasting.remedy}")
             can_trip = False
-    asked = [named(question.model, figure) for figure in FIGURES if can_trip or figure != "spurious_trip_rate"]
+    asked = [_measure(question, figure, lost) for figure in FIGURES if can_trip or figure != "spurious_trip_rate"]
     request = Request(asked, question.times, question.most_states, may_bound=True, digits=question.digits)
     answer = evaluate(question.model, question.varied, request, question.workers)
     shape = points, len(question.times)
@@ -89,7 +99,7 @@ def _component_row(
 ) -> Row:
     component = subsystem.component
     own = subsystems.on_its_own(question, system, subsystem, group)
-    row = _row(component.name, own, question.points, channels.fails_safe(component))
+    row = _row(component.name, own, question.points, channels.fails_safe(component), subsystems.where_lost(system))
     for point, single in enumerate(singles):
         needed = subsystems.units_needed(system, component, subsystem.lost, single.scope)
         if needed is not None:
@@ -224,7 +234,7 @@ def sil(question: Question, is_high_demand: bool = False) -> tuple[Table, range]
     table.footer = _footer(question, scale, measured[scale.measure].values, remarks)
     table.drawn = (scale.measure,)
     table.bands = scale.bands
-    if question.points == 1 and (sawtooth.has_calendar(question) or np.isfinite(question.times).any()):
+    if question.points == 1 and (sawtooth.has_calendar(question) or question.times[np.isfinite(question.times)].any()):
         table.sawtooth = lambda: sawtooth.sawtooth(question, [sawtooth.UNAVAILABILITY_CURVE], not is_high_demand)
     elif cases == 1:
         table.picture = "bars"

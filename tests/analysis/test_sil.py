@@ -134,3 +134,23 @@ def test_a_mission_of_no_length_has_no_annex_b(relia):
     result = relia("sil", "components: {A: {lambda_du: 1e-6, tests: 1 yr}}\n", "--t 0,1yr")
     assert result.text("annex_b")[:2] == ["", ""]
     assert result["annex_b"][2] == pytest.approx(1e-6 * 8760 / 2, rel=1e-12, abs=0)
+
+
+def test_a_component_stops_failing_while_the_whole_system_is_down(relia):
+    text = "components:\n  a: {failure_rate: 0.1, mttr: 2}\n  b: {failure_rate: 0.2, mttr: 3}\nsuspend_when_down: true"
+    result = relia("sil", text)
+    assert result["pfd_avg"] == near([0.2 / 1.8, 0.6 / 1.8, 0.8 / 1.8])
+    assert result["pfh"] == near([0.1 / 1.8, 0.2 / 1.8, 0.3 / 1.8])
+
+
+def test_the_measures_of_the_model_change_no_figure(relia):
+    text = "components: {a: {failure_rate: 1e-6, mttr: 8}}\ngroups: {idle: a < 1}\n"
+    text += "measures: {pfh: 8760*mean_failure_frequency, loss: 2*p:idle}"
+    result = relia("sil", text, "--high-demand")
+    assert result["pfh"] == near([1e-6 / (1 + 8e-6)] * 2)
+    assert result.text("sil") == ["2", "2"]
+
+
+def test_a_mission_of_no_length_is_drawn_as_bars(relia):
+    assert relia("sil", "components: {a: {unreliability: 0.2}}\n", "--t 0 --plot s.svg")["pfd_avg"] == near([0.2] * 2)
+    assert "system" in Path("s.svg").read_text()

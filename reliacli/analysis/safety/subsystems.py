@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli.analysis.sweeps.question import Question
+from reliacli.engines.quantity import DOWN, StateSet
 from reliacli.model import channels, islands
-from reliacli.model.definition import Component, ComponentSystem, Conditions, failed_units
+from reliacli.model.definition import Component, ComponentSystem, failed_units
 from reliacli.model.expressions.arithmetic import approximate
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, Node, any_of, call, name, names_behind
 from reliacli.structure.disjunction import disjuncts
+
+LOST = StateSet("lost", is_group=True)
 
 
 class Subsystem(NamedTuple):
@@ -66,14 +69,20 @@ def ties(system: ComponentSystem, singles: list[Question]) -> list[islands.Islan
     return islands.joined(system.components, links)
 
 
+def where_lost(system: ComponentSystem) -> StateSet:
+    """Of a component on its own. Failures that stop while the whole system is down need `down` to mean just that."""
+    return LOST if system.suspend_when_down else DOWN
+
+
 def on_its_own(question: Question, system: ComponentSystem, subsystem: Subsystem, group: islands.Island) -> Question:
-    """The system that is down when this component is. Those that it is tied to stay, and still take their crews."""
+    """The system that tells when this component is lost. Those that it is tied to stay, and still take their crews."""
     lost = subsystem.lost
-    whole = replace(system, conditions=Conditions(lost, lost, {}, {}))
-    (part,) = islands.restricted(whole, [group.members], [lost])
+    (part,) = islands.restricted(system, [group.members], [lost])
     own = part.of_components()
     assert own is not None
-    part = replace(own, trips=lost.derive(channels.tripped(subsystem.component)))  # its group does not trip it
+    groups = {LOST.name: lost} if where_lost(system) == LOST else {}
+    trips = lost.derive(channels.tripped(subsystem.component))  # its group does not trip it
+    part = replace(own, conditions=replace(own.conditions, groups=groups), trips=trips)
     model = replace(question.model, system=part)
     read = names_behind(part.expressions(), model.definitions(held=question.varied) | part.blocks)
     for nested in list(part.nested())[1:]:
