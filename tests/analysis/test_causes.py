@@ -146,3 +146,11 @@ def test_so_many_tested_units_that_they_are_counted_still_fail(relia):
     assert relia("cuts", text)["probability"] == close([WEIGHTS @ fails**2 / 2] * 190)
     if_failed = WEIGHTS @ (fails * (1 - (1 - fails) ** 19)) / (WEIGHTS @ fails)
     assert relia("importance", text)["raw"] == close([if_failed / (WEIGHTS @ down / 2)])
+
+
+def test_a_test_ends_a_set_once_though_sets_differ_in_their_number_of_its_units(relia):
+    text = "components:\n  a: {count: 2, model: {components: {x: {lambda_du: 0.1, tests: 2}}}}\n"
+    text += "  b: {unreliability: 0.5}\nup: 2*a + b >= 3\n"
+    fails = -np.expm1(-0.1 * (NODES + 1))
+    one, both = (WEIGHTS @ fails**units / (-np.expm1(-0.2)) ** units for units in (1, 2))
+    assert relia("cuts", text)["duration"] == close([one, one, both])

@@ -49,7 +49,8 @@ def tolerance(signal: Signal) -> float:
 
 
 def schedules_of(calendars: Iterable[Calendar]) -> list[Schedule]:
-    return [schedule for calendar in calendars for schedule in calendar.schedules]
+    """Each once, though several parts may read the same unit."""
+    return list(dict.fromkeys(schedule for calendar in calendars for schedule in calendar.schedules))
 
 
 def lead_in(schedules: Iterable[Schedule]) -> Fraction:
