@@ -107,12 +107,26 @@ def test_a_house_event_is_true_or_false(relia):
     at_night = VOTE + 0.9 * (1 - 0.2 * C) * -math.expm1(-0.5)
     assert solve(relia, TREE, "--t 50 --set night=true")["unavailability"] == close([at_night])
     assert solve(relia, TREE, "--t 50 --set night=2").refused("neither true nor false")
+    minus_one = TREE.replace('<constant value="false"/>', '<int value="-1"/>')
+    assert solve(relia, minus_one, "--t 50")["unavailability"] == close([at_night])
+
+
+@pytest.mark.parametrize("old", ['"vote"', '"b"'])
+def test_a_name_may_end_as_relias_own_do(relia, old):
+    assert solve(relia, TREE.replace(old, '"fan:failed"'), "--t 50")["unavailability"] == close([VOTE])
+
+
+def test_a_weibull_is_zero_before_its_life_begins(relia):
+    weibull = "<Weibull>" + "".join(f'<float value="{x}"/>' for x in (100, 2, 0, -5)) + "</Weibull>"
+    text = TREE.replace('<exponential><float value="1e-3"/><float value="100"/></exponential>', weibull)
+    assert solve(relia, text, "--t 50")["unavailability"] == close([0.1])
 
 
 @pytest.mark.parametrize(
     ("old", "new", "warning"),
     [
         ('<constant value="false"/>', "true", "tree.xml:11:1: the text inside <define-house-event>"),
+        ('<gate name="vote"/>', '<gate name="vote"><note/></gate>', "the <note> inside <gate> is not read"),
         ("<or>", '<or min="2">', "tree.xml:5:1: the attribute 'min' of <or>"),
     ],
 )

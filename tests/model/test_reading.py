@@ -229,6 +229,19 @@ def test_no_part_of_an_arrow_becomes_part_of_a_node(relia, link):
     assert relia("solve", NETWORK.replace("LINK", link)).refused("m.yaml:2", "not a link")
 
 
+def test_a_node_may_begin_with_a_sign_of_an_arrow(relia):
+    result = relia("solve", NETWORK.replace("s -- t", "s---5V").replace("LINK", "-5V -- t"), "-m unavailability")
+    assert result["unavailability"] == close([0.28]) and "the nodes 's' and '-5V'" in result.err
+
+
+@pytest.mark.parametrize(("up", "down"), [("T<", "hot"), ("cool", "> 50")])
+def test_a_state_may_have_a_sign_of_an_arrow(relia, up, down):
+    text = f"down: ['{down}']\ntransitions: {{'{up}->{down}': 4}}\n"
+    result = relia("solve", text, "-m mttf")
+    assert result["mttf"] == close([0.25]) and f"from '{up}' to '{down}'" in result.err
+    assert not relia("solve", text.replace("->", " -> "), "-m mttf").err
+
+
 @pytest.mark.parametrize("link", ["t <-> s", "s ---> t", "t—s"])
 def test_the_arrows_of_links(relia, link):
     assert relia("solve", NETWORK.replace("LINK", link), "-m unavailability")["unavailability"] == close([0.02])

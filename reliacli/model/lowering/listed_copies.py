@@ -5,10 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from reliacli.model.definition import (
-    Rule,
-    RuleSystem,
-)
+from reliacli.model.definition import Rule, RuleSystem
 from reliacli.model.expressions.tree import Expression, call, name, names_behind, number, substituted
 from reliacli.model.lowering.forms import Copies, inside
 

@@ -27,6 +27,7 @@ BOUND = re.compile(r"[<>≤≥]=? ?[0-9][0-9.,]*|[0-9][0-9.,]* ?[+*]")  # such a
 SEPARATOR_LINE = r'"?sep=."?'  # by which a file tells Excel its separator
 PADDING = ' \t;,|"'
 EMPTY_CELL = '""'  # a line as pandas writes a gap in a single column
+IF_DECIMAL = "If ,5 means 0.5, write that"
 SHOWN_TITLE = 60  # characters; enough to know the line by
 
 
@@ -201,14 +202,22 @@ def _title_notes(source: Source, above: list[str], header: _Header) -> Iterator[
 
 
 def _without_padding(sheet: Sheet, body: list[str], top: str, decimal: str) -> list[str]:
-    """Of a single column. A comma before a number is its decimal mark, unless every row has one: that is a margin."""
-    has_points = any("." in line for line in body)
-    rows = [line.lstrip() for line in body if line.strip(PADDING)]
-    if not all(row.startswith(",") for row in rows) or (decimal == "," and not has_points):
-        return [line.rstrip(" ;,").lstrip(" ;") for line in body]
-    if rows and not has_points and not top.lstrip().startswith(","):
-        sheet.warn("the comma before each number is read as a margin. If ,5 means 0.5, write that; if not, remove them")
-    return [line.strip(" ;,") for line in body]
+    """Of a single column. A comma before a number is a margin, or else its decimal mark."""
+    stripped = [line.strip(" ;,") for line in body]
+    indented = sum(line.lstrip(" ;").startswith(",") for line, cell in zip(body, stripped) if cell)
+    if not indented:
+        return stripped
+    is_in_every_row = indented == sum(bool(line.strip(PADDING)) for line in body)
+    has_commas = decimal == "," or any("," in cell for cell in stripped)
+    if any("." in cell for cell in stripped) and (is_in_every_row or not has_commas):
+        return stripped
+    if is_in_every_row and decimal != ",":
+        if not top.lstrip().startswith(","):
+            sheet.warn(f"the comma before each number is read as a margin. {IF_DECIMAL}; if not, remove them")
+        return stripped
+    if not has_commas:
+        sheet.warn(f"a comma before a number is read as its decimal mark. {IF_DECIMAL}; if not, remove it")
+    return [line.rstrip(" ;,").lstrip(" ;") for line in body]
 
 
 def read_csv(source: Source, expected: Expected, decimal: str) -> Sheet:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 
-from reliacli.model.tabular.heading_units import PLAIN, Unit, read_unit
+from reliacli.model.tabular.heading_units import PLAIN, Unit, names, read_unit
 from reliacli.model.tabular.headings import Heading
 from reliacli.model.tabular.sheet import Column, Sheet
 
 # What is a rate or a time whatever its unit is, as a load or a flow is not.
 RATE_OR_TIME = re.compile(r"^rate$|\b(failures?|repair|hazard|lambda|mu|mt[tb][fr])\b|[λμ]")
+RELATIVE = names("factor, multiplier, ratio, share, index, crews")  # with one of these it is a plain number
+# A unit of time that tells which steps are listed: 'hourly load', 'load_15min', 'day 1'.
+SPACING = re.compile(r".*(ly|annual|[0-9])|[0-9]+ ?[a-z]+")
 PER = re.compile(r"/|\bper\b")
 
 
@@ -18,11 +21,15 @@ def _is_written_out(heading: Heading) -> bool:
     return heading.text.rstrip()[-1:] in ")]}" or not heading.words.isdisjoint({"rate", "per", "in", "/"})
 
 
+def _names_rate_or_time(heading: Heading) -> bool:
+    return bool(RATE_OR_TIME.search(heading.name)) and heading.words.isdisjoint(RELATIVE)
+
+
 def _may_be_rate_or_time(heading: Heading) -> bool:
     """Of a heading whose unit is not known: 'per shift' may be a rate's, and 'm/s' is not."""
     above, *below = PER.split(heading.unit_text.casefold())
     numerator = read_unit(above) if below else None
-    return bool(RATE_OR_TIME.search(heading.name) or (numerator and not numerator.base))
+    return _names_rate_or_time(heading) or bool(numerator and not numerator.base)
 
 
 def unit_of_values(sheet: Sheet, column: Column, time_unit: str) -> Unit:
@@ -30,7 +37,7 @@ def unit_of_values(sheet: Sheet, column: Column, time_unit: str) -> Unit:
     heading = column.heading
     unit = heading.unit
     unapplied = f"'{heading.unit_text}' in the heading {column} is not applied to the values"
-    if heading.unit_text == "K" or (heading.unit_text == "A" and not RATE_OR_TIME.search(heading.name)):
+    if heading.unit_text == "K" or (heading.unit_text == "A" and not _names_rate_or_time(heading)):
         return PLAIN
     if unit is None:
         if _may_be_rate_or_time(heading):
@@ -39,7 +46,7 @@ def unit_of_values(sheet: Sheet, column: Column, time_unit: str) -> Unit:
     if _is_written_out(heading):
         sheet.warn_of_doubtful_unit(column)
     if unit.base and not unit.is_time:
-        if unit.power < 0 or RATE_OR_TIME.search(heading.name):
+        if unit.power < 0 or _names_rate_or_time(heading):
             sheet.warn(
                 f"{column} is in terms of {unit.base}, so each '{time_unit}' of this model means that, unless the "
                 "model converts it. If that is meant, take it out of the heading"
@@ -47,7 +54,7 @@ def unit_of_values(sheet: Sheet, column: Column, time_unit: str) -> Unit:
         return PLAIN._replace(factor=unit.factor) if _is_written_out(heading) else PLAIN
     if _is_written_out(heading):
         return unit
-    is_spacing = heading.unit_text.endswith(("ly", "annual")) and not RATE_OR_TIME.search(heading.name)
-    if not is_spacing and (unit.factor != 1 or unit.base not in ("", time_unit)):
+    is_name = (SPACING.fullmatch(heading.unit_text) or "degree" in heading.words) and not _names_rate_or_time(heading)
+    if not is_name and (unit.factor != 1 or unit.base not in ("", time_unit)):
         sheet.warn(f"{unapplied}. If it is their unit, put it in brackets; if not, take it out")
     return PLAIN

@@ -7,13 +7,14 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from reliacli.errors import Location, ReliaError, suggest
 from reliacli.model.expressions import time_units
 from reliacli.model.tabular.delimited import EMPTY_CELL, PADDING, Expected
+from reliacli.model.tabular.failure_records.logs import dates
 from reliacli.model.tabular.heading_units import HOURS, PLAIN, Unit, names, read_unit
 from reliacli.model.tabular.headings import Heading
 from reliacli.model.tabular.measurement import holds_units
@@ -30,6 +31,7 @@ TIME_HEADINGS = {
     "time": names("t, time, at, elapsed, elapsed time"),
 }
 ROUNDED_TIME = Fraction(1, 10**9)  # relative: times that a spreadsheet has rounded are the same within this
+UNEVEN_DATES = 0.1  # relative: February is a month too
 DATE_WORDS = names("date, datetime, timestamp")
 MARKED_NUMBER = re.compile(r"[<>≤≥~]?=? ?[0-9][0-9.,/]* ?(?:[+*%]|[^\W\d]{1,5})?")  # such as >100, 5%, 1/2 or 11kV
 NEVER_HEADINGS = names("n/a, #n/a, nan, null")  # of the words for a gap; NA may be a region
@@ -63,6 +65,19 @@ def _decimal(cell: str) -> Decimal | None:
         return None
 
 
+def _is_spaced_by(column: Column, seconds: Fraction) -> bool:
+    """Whether each of its cells is a date, about so long after the one above."""
+    written = [date for cell in column.cells if (date := dates.read_date(cell))]
+    if len(written) < len(column.cells) or len({bool(date.clock and date.clock.zone) for date in written}) > 1:
+        return False
+    for order in dates.possible_orders(written):
+        moments = filter(None, (date.moment(order) for date in written))
+        gaps = {(later - earlier).total_seconds() for earlier, later in pairwise(moments)}
+        if all(math.isclose(gap, seconds, rel_tol=UNEVEN_DATES) for gap in gaps):
+            return True
+    return False
+
+
 class _Times(NamedTuple):
     role: str  # by its heading
     times: list[Fraction]
@@ -77,6 +92,7 @@ class ProfileTable:
     timing: dict[str, Column]  # by their roles
     time_unit: str
     unit: Unit  # of the values
+    dated: list[Column]  # those of dates, which do not time the steps
 
     def _numbers(self, column: Column) -> list[Decimal]:
         numerals = Numerals(self.sheet, [self.measured, *self.timing.values()], "", NO_DOUBT)
@@ -213,6 +229,9 @@ class ProfileTable:
         if period and not _same(length * rows, period):
             message = f"{rows:,} steps of {_shown(length)} {self.time_unit} do not make the period of {_shown(period)}"
             raise ReliaError(message, named_at, "Add the steps that are missing, or leave out 'period'.")
+        for column in self.dated:
+            if not _is_spaced_by(column, length * time_units.SECONDS[self.time_unit]):
+                sheet.warn(f"the column {column} is not used: the rows are steps with no gap between. {IF_NO_BEARING}")
         return tuple(length * (row + 1) for row in range(rows))
 
 
@@ -271,17 +290,13 @@ def _repeats_known_unit(units: Column, used: list[Column], time_unit: str) -> bo
 
 
 def _account_for(sheet: Sheet, unused: list[Column], used: list[Column], time_unit: str) -> None:
-    """Other values may stand beside those that are picked. Units and dates would be about these too."""
-    unused = [column for column in unused if not column.heading.words & REMARKS]
-    has_times = len(used) > 1
+    """Other values may stand beside those that are picked. Units would be about these too."""
     for column in unused:
         if holds_units(column) and not _repeats_known_unit(column, used, time_unit):
             sheet.warn(
                 f"the units in {column} are not applied: numbers are in their heading's unit, or else in the model's "
                 f"own. Put each unit in its heading, as in 'rate (1/yr)', and remove the column. {IF_NO_BEARING}"
             )
-        if column.heading.words & DATE_WORDS and not has_times:
-            sheet.warn(f"the column {column} is not used: the rows are steps with no gap between. {IF_NO_BEARING}")
 
 
 def read_profile(path: Path, wanted: str, named_at: Location, time_unit: str) -> ProfileTable:
@@ -291,8 +306,9 @@ def read_profile(path: Path, wanted: str, named_at: Location, time_unit: str) ->
     timing = _timing(sheet, columns, wanted)
     others = [column for column in columns if column not in timing.values()]
     measured = _measured(sheet, others, wanted, named_at)
-    others.remove(measured)
+    unused = [column for column in others if column is not measured and not column.heading.words & REMARKS]
     if len(columns) == 1 and measured.heading.text and not wanted:
         _check_lone_heading(sheet, measured)
-    _account_for(sheet, others, [measured, *timing.values()], time_unit)
-    return ProfileTable(sheet, measured, timing, time_unit, unit_of_values(sheet, measured, time_unit))
+    _account_for(sheet, unused, [measured, *timing.values()], time_unit)
+    dated = [column for column in unused if column.heading.words & DATE_WORDS]
+    return ProfileTable(sheet, measured, timing, time_unit, unit_of_values(sheet, measured, time_unit), dated)

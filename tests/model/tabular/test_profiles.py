@@ -12,7 +12,19 @@ def solve(relia, table, keys=""):
     return relia("solve", text, "-m mttf")
 
 
-@pytest.mark.parametrize("heading", ["current (A)", "temperature (K)", "load (2020)", "speed (km/h)", "daily peak"])
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "current (A)",
+        "temperature (K)",
+        "load (2020)",
+        "speed (km/h)",
+        "daily peak",
+        "load_15min",
+        "degree days",
+        "failure factor (p.u.)",
+    ],
+)
 def test_a_label_leaves_the_values_as_they_are(relia, heading):
     result = solve(relia, f"{heading},remark|2,high|2,")
     assert result["mttf"] == close([0.5]) and not result.err
@@ -26,6 +38,11 @@ def test_a_unit_that_is_not_applied_is_reported(relia, heading):
 
 def test_dates_that_are_not_used_are_reported(relia):
     assert "'date' is not used" in solve(relia, "date,rate|2020-01-01,2|2020-01-05,2", ", column: rate").err
+
+
+def test_dates_that_agree_with_the_step_need_no_warning(relia):
+    result = solve(relia, "date,rate|2020-01-01 23:00,2|2020-01-02 00:00,2|2020-01-02 01:00,2", ", column: rate")
+    assert result["mttf"] == close([0.5]) and not result.err
 
 
 @pytest.mark.parametrize(

@@ -207,6 +207,7 @@ def test_no_record_is_lost_in_a_title_or_between_quotation_marks(relia, data, wo
     [
         ("12 h|2|3", [], "if it is a value, write the number alone"),
         ("time|,15|,27", [], "read as a margin"),
+        ("time|,15|27", [], "read as its decimal mark"),
         ("time,current (A)|1,3|4,5", [], "is not used"),
         ("3 pumps|2|3", [], "read as a title"),
         ('time,note|1,worn|2,"|3,"|4,bent', [], "quotation marks join"),

@@ -14,7 +14,8 @@ from reliacli.model.expressions.operators import ANY_NUMBER
 REMARKS = {"label", "attributes"}  # these cannot change the answer
 PLAIN_UNITS = {"bool", "int", "float", "hours", "hours-1", "demands"}
 LITERALS = ("float", "int", "bool", "constant")
-LEAVES = {*LITERALS, "gate", "basic-event", "house-event", "event", "parameter", "system-mission-time"}
+EVENT_REFERENCES = ("gate", "basic-event", "house-event", "event")
+LEAVES = {*LITERALS, *EVENT_REFERENCES, "parameter", "system-mission-time"}
 COMMON_ATTRIBUTES = {"name", "role", "type", "unit"}
 OWN_ATTRIBUTES = {
     **dict.fromkeys(LITERALS, ("value",)),
@@ -103,10 +104,10 @@ def _check(element: Element) -> None:
     if unit is not None and unit not in PLAIN_UNITS:
         remedy = "Convert the value to hours, and say hours or hours-1."
         raise ReliaError(f'unit="{unit}" is not supported', element.where, remedy)
-    if element.children and element.tag in LEAVES:
-        inner = element.children[0]
-        remedy = f"End <{element.tag}> with />, and put <{inner.tag}> beside it."
-        raise ReliaError(f"<{element.tag}> cannot hold <{inner.tag}>", inner.where, remedy)
+    for inner in element.children:
+        if element.tag in ("basic-event", "house-event") and inner.tag in EVENT_REFERENCES:  # an input would be lost
+            remedy = f"End <{element.tag}> with />, and put <{inner.tag}> beside it."
+            raise ReliaError(f"<{element.tag}> cannot hold <{inner.tag}>", inner.where, remedy)
 
 
 def _unread(element: Element) -> Iterator[str]:
@@ -114,6 +115,9 @@ def _unread(element: Element) -> Iterator[str]:
         is_known = key in COMMON_ATTRIBUTES or key in OWN_ATTRIBUTES.get(element.tag, ())
         if not is_known and ":" not in key and key != "xmlns":
             yield f"the attribute '{key}' of <{element.tag}> is not part of the format, and is not read"
+    if element.children and element.tag in LEAVES:
+        inner = element.children[0].tag
+        yield f"the <{inner}> inside <{element.tag}> is not read; if it is meant to count, move it out"
     if element.has_text:
         yield f"the text inside <{element.tag}> is not read; a value is an element, and a remark goes in <label>"
 

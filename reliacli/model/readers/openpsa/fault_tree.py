@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from reliacli.arrays import Array
 from reliacli.errors import ReliaError, Source, suggest
 from reliacli.model import validity
 from reliacli.model.definition import (
@@ -20,7 +21,7 @@ from reliacli.model.definition import (
     failed_units,
 )
 from reliacli.model.dimensions.misuse import UnitCheck
-from reliacli.model.expressions.scope import TRUE_OR_FALSE, bind
+from reliacli.model.expressions.scope import TRUE_OR_FALSE, Domain, bind
 from reliacli.model.expressions.tree import (
     Expression,
     Node,
@@ -29,7 +30,6 @@ from reliacli.model.expressions.tree import (
     missing,
     name,
     names_behind,
-    number,
     reads_time,
 )
 from reliacli.model.readers.openpsa import common_cause
@@ -37,10 +37,15 @@ from reliacli.model.readers.openpsa.basic_events import BasicEvent
 from reliacli.model.readers.openpsa.elements import Element, check_remainder, parse
 from reliacli.model.readers.openpsa.formulas import formula
 from reliacli.model.readers.openpsa.names import EVENTS, Definition, Names, definitions_in
-from reliacli.model.readers.openpsa.operations import expanded
+from reliacli.model.readers.openpsa.operations import ONE, ZERO, expanded
 from reliacli.model.readers.openpsa.values import Values
 
-HOUSE_STATE = replace(TRUE_OR_FALSE, remedy="An event that has a probability is a basic event.")
+
+def _is_whole(x: Array) -> Array:
+    return x % 1 == 0
+
+
+HOUSE_STATE = Domain(_is_whole, TRUE_OR_FALSE.complaint, "An event that has a probability is a basic event.")
 
 
 class _Tree:
@@ -73,8 +78,10 @@ class _Tree:
                 self.causes.setdefault(member, []).append(name(failed_units(event)))
 
     def _add_event(self, label: str, element: Element, inside: tuple[str, ...]) -> None:
-        if component_of(label) != label:
-            raise ReliaError(f"'{label}' cannot name an event", element.where, "Write it without the colon.")
+        namesake = self.events.by_label.get(component_of(label))
+        if namesake and label != component_of(label) and namesake.kind == "basic-event":
+            message = f"'{label}' cannot name an event beside '{component_of(label)}'"
+            raise ReliaError(message, element.where, "Write it without the colon.")
         if element.tag == "define-gate":
             tree = formula(element.arguments(1, 1)[0], partial(self._reference, inside))
             self.gates[label] = Expression(tree, label, element.where, f"the gate {label}")
@@ -84,15 +91,16 @@ class _Tree:
             self.components[label] = self._basic_event(label, element, inside)
 
     def _house_event(self, label: str, element: Element, inside: tuple[str, ...]) -> Parameter:
-        """A parameter, so that --set can switch it."""
+        """A parameter, so that --set can switch it. Any whole number but 0 is true, as some tools write -1."""
         what = f"the house event {label}"
-        state = number(0)
+        state = ZERO
         if element.arguments(0, 1):
             state = expanded(self.values.of(element.children[0], label, inside))
             if reads_time(state):
                 raise ReliaError(f"{what} reads the mission time", element.where, "Make it a basic event.")
             self.values.require(state, HOUSE_STATE, what, element)
-        return Parameter(Expression(state, label, element.where, what), type="bool")
+        truth = state if state in (ZERO, ONE) else call("!=", state, ZERO)
+        return Parameter(Expression(truth, label, element.where, what), type="bool")
 
     def _basic_event(self, label: str, element: Element, inside: tuple[str, ...]) -> Component:
         if element.arguments(0, 1):

@@ -207,7 +207,8 @@ class Values:
         written = dict(zip(domains, built_in.children))
         for meaning, domain in domains.items():
             self.require(trees[meaning], domain, f"the {meaning} of {self._owner}", written[meaning])
-        if not reads_time(args[-1]):  # t - 100 may be in a parameter that is read only from then on
+        # A Weibull is 0 until its life begins. And t - 100 may be in a parameter that is read only from then on.
+        if built_in.tag != "Weibull" and not reads_time(args[-1]):
             self.require(args[-1], NON_NEGATIVE, f"the mission time of {self._owner}", built_in.children[-1])
         if _DURATION in domains:
             what = f"the {_DURATION} of {self._owner} over the {_PERIOD}"

@@ -53,7 +53,7 @@ def _check_prefixes(entries: dict[str, Entry], with_models: Collection[str]) -> 
 
 
 class _Reader(StructureFunctions):
-    def __init__(self, fields: dict[str, Entry], values: ValueReader) -> None:
+    def __init__(self, fields: dict[str, Entry], values: ValueReader, warnings: list[str]) -> None:
         self.values = values
         self.entries = section(fields, "components")
         self.declared = set(values.parameters)
@@ -65,7 +65,7 @@ class _Reader(StructureFunctions):
         _check_prefixes(self.entries, values.submodels)
         self.tags = syntax.tags_among(self.parts)
         values.state_names.update(self.parts)
-        super().__init__(self.entries, network.read_links(section(fields, "links"), self.parts))
+        super().__init__(self.entries, network.read_links(section(fields, "links"), self.parts, warnings))
         self.declared.update(map(failed_units, self.entries))
         self.counts: dict[str, Expression] = {}
         self.needed: dict[str, Expression] = {}
@@ -200,7 +200,7 @@ class _Reader(StructureFunctions):
 
 def read(root: Entry, values: ValueReader, folder: Path, warnings: list[str]) -> ComponentSystem:
     fields = root.mapping("the model")
-    reader = _Reader(fields, values)
+    reader = _Reader(fields, values, warnings)
     if not reader.entries:
         raise ReliaError("the model has no components", root.where, "Add, say, 'pump: {failure_rate: 1e-4}'.")
     shocks = tuple(reader.shock(label, entry) for label, entry in section(fields, "shocks").items())

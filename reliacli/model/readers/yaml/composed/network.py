@@ -14,11 +14,13 @@ from reliacli.model.readers.yaml.document import Entry
 
 JOINT = re.compile(r"\s*(<->|↔|[-–—]+>|[→⟶➔]|--|—|–)\s*")
 TWO_WAY = {"<->", "↔", "--", "—", "–"}
-OTHER_JOINT = re.compile(r"<(?!->)[-–—]|[-–—]{3}(?![-–—]*>)|[-–—]>>")  # part of it would be taken for a node's name
+# Part of one of these is taken for the name of a node, rightly in 0V---5V.
+OTHER_JOINT = re.compile(r"<(?!->)[-–—]+>?|[-–—]{3,}(?![-–—]*>)|[-–—]+>>+")
+HOW_TO_LINK = "'a -- b' for both ways or 'a -> b' for one way"
 MOST_WAYS = limits.NODES // 10  # each is a block of several values
 
 
-def read_links(entries: dict[str, Entry], parts: Collection[str]) -> tuple[Link, ...]:
+def read_links(entries: dict[str, Entry], parts: Collection[str], warnings: list[str]) -> tuple[Link, ...]:
     links = []
     for part, entry in entries.items():
         if part not in parts:
@@ -26,9 +28,13 @@ def read_links(entries: dict[str, Entry], parts: Collection[str]) -> tuple[Link,
         for item in entry.items(f"the links of {part}") or [entry]:
             written = item.text(f"the link of {part}")
             pieces = JOINT.split(written)
-            if len(pieces) != 3 or not all(pieces) or OTHER_JOINT.search(written):
-                remedy = "Write 'a -- b' for both ways or 'a -> b' for one way."
-                raise ReliaError(f"'{item.value}' is not a link", item.where, remedy)
+            if len(pieces) != 3 or not all(pieces) or any(map(OTHER_JOINT.fullmatch, written.split())):
+                raise ReliaError(f"'{item.value}' is not a link", item.where, f"Write {HOW_TO_LINK}.")
+            if OTHER_JOINT.search(written):
+                warnings.append(
+                    f"{item.where}: '{written}' is read as a link of the nodes '{pieces[0]}' and '{pieces[2]}'. "
+                    f"Write {HOW_TO_LINK}, with the spaces"
+                )
             links.append(Link(part, pieces[0], pieces[2], pieces[1] in TWO_WAY))
     return tuple(links)
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from reliacli.model.tabular.transitions import Row
 
 ARROW = re.compile(r"\s*(?:[-–—]+>|[→⟶➔])\s*")
-OTHER_ARROW = re.compile(r"<[-–—]+>|[-–—]>>+\s")  # part of it would be taken for the name of a state
+OTHER_ARROW = re.compile(r"<[-–—]+>|[-–—]+>>+(?!\S)")  # part of it is taken for a name, rightly in T<->hot
 ONE_LINE_MATRIX = re.compile(r".*\[.*\][\s);]*|.*;.*[^.]{5}|.*\s[-+0-9.e]*[0-9]")  # which ends as no file's name does
 TRANSITION_KEYS = ("from", "to", "rate")
 
@@ -72,13 +72,18 @@ def _written_rows(given: Entry) -> list[MatrixRow]:
     return split_rows([(line, item.where) for line, item in zip(lines, items)])
 
 
-def _by_arrow(key: str, timing: Entry) -> list[Entry]:
+def _by_arrow(key: str, timing: Entry, warnings: list[str]) -> list[Entry]:
     ends = ARROW.split(key)
     where = timing.key
     if len(ends) != 2 or not all(ends):
         raise ReliaError(f"'{key}' is not a transition", where, "Write it as 'from -> to: rate'.")
-    if OTHER_ARROW.search(key):
+    if any(map(OTHER_ARROW.fullmatch, key.split())):
         raise ReliaError(f"'{key}' is not a transition", where, "Write each direction as 'from -> to: rate'.")
+    if OTHER_ARROW.search(key):
+        warnings.append(
+            f"{where}: '{key}' is read as one transition, from '{ends[0]}' to '{ends[1]}'. If that is meant, put "
+            "spaces round the arrow; if not, write each direction as 'from -> to: rate'"
+        )
     source = Entry(ends[0], where.within(0, len(ends[0])), where)
     target = Entry(ends[1], where.within(len(key) - len(ends[1]), len(key)), where)
     return [source, target, timing]
@@ -99,7 +104,7 @@ class TransitionRows:
             return self._of_table(given)
         if isinstance(given.value, list):
             return map(_ends_and_timing, given.value)
-        return (_by_arrow(key, timing) for key, timing in given.mapping("'transitions'").items())
+        return (_by_arrow(key, timing, self.warnings) for key, timing in given.mapping("'transitions'").items())
 
     def _of_table(self, given: Entry) -> Iterator[list[Entry]]:
         from reliacli.model.tabular.rates import Rates
