@@ -424,10 +424,10 @@ class RuleSystem(GeneratedSystem):
     conditions: Conditions
     events: tuple[Event, ...] = ()
     discrete: bool = False
-    # No file states these two. They come from writing listed states and sub-models as rules.
+    # No file states these three. They come from writing listed states, components and sub-models as rules.
     starts: tuple[JointStart, ...] = ()
     legends: dict[str, tuple[str, ...]] = field(default_factory=dict)  # for a variable, the state that each value is
-    event_owners: tuple[str, ...] = ()  # the component that each event comes with, if it was written from components
+    event_owners: tuple[str, ...] = ()  # the component that each event comes with
 
     def rates(self) -> Iterator[Expression]:
         return (rule.weight for rule in self.rules if not rule.general_clock)

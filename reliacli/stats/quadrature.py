@@ -98,7 +98,11 @@ def graded(breakpoints: Array) -> Array:
 
 
 def integrate(
-    function: Callable[[Array], Array], edges: Array, ends: Array | None = None, tolerance: float = QUADRATURE_TOLERANCE
+    function: Callable[[Array], Array],
+    edges: Array,
+    ends: Array | None = None,
+    tolerance: float = QUADRATURE_TOLERANCE,
+    besides: Array | float = 0.0,
 ) -> tuple[Array, Array]:
     """Bisect the cells between `edges` until each integral has converged, and with it the part up to each of `ends`.
 
@@ -109,6 +113,7 @@ def integrate(
     A cell is accepted when its two halves agree with the whole. As in Gander and Gautschi (Adaptive quadrature -
     revisited, BIT 40, 2000), the difference is held against the size of the integral, not that of the cell. Here
     that size is each function's own, up to the next of `ends`, so an integral of 1e-30 keeps its digits.
+    An integral that is one term of a sum is held against the other terms too, which `besides` gives, (m,).
     """
     ends = edges[-1:] if ends is None else np.union1d(ends, edges[-1:])
 
@@ -137,7 +142,7 @@ def integrate(
         if left.size > MOST_OPEN_CELLS + len(edges) or not np.isfinite(halves).all():
             raise Unsolvable("an integral over time does not converge", remedy="Check the distributions' parameters.")
 
-        size_up_to_end = np.cumsum(accepted_sizes + sizes_by_end(left, halves), axis=0)
+        size_up_to_end = np.cumsum(accepted_sizes + sizes_by_end(left, halves), axis=0) + besides
         allowed = tolerance * size_up_to_end[next_end(left)].T + NEAR_UNDERFLOW
         converged = (np.abs(halves - whole) <= allowed).all(0)
         indivisible = right - left <= NARROWEST_CELL * right + NEAR_UNDERFLOW

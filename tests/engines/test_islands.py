@@ -14,6 +14,7 @@ from reliacli import loads
 from reliacli.engines.chains import ChainEngine
 from reliacli.engines.islands import regime
 from reliacli.engines.islands.engine import IslandEngine
+from reliacli.engines.islands.signals import Signal
 from reliacli.engines.protocol import Problem
 from reliacli.engines.quantity import (
     ALIVE,
@@ -332,3 +333,23 @@ def test_a_short_window_among_many_cycles_is_found():
 def test_failures_too_rare_for_a_double_still_recur(other, failures):
     pool = f"{{count: 200, needed: 1, failure_rate: 1e-3, {other}}}"
     assert value_apart(f"components: {{a: {pool}}}", FAILURES) == approx(failures, rel=1e-11, abs=0)
+
+
+def test_a_renewing_unit_beside_tests_is_not_integrated_to_the_noise_of_its_first_instants(monkeypatch):
+    text = """
+        components:
+          a: {life: {erlang: {stages: 3, rate: 0.01}}, repair_rate: 0.1}
+          b: {lambda_du: 1e-3, tests: 24}
+          c: {life: {weibull: {shape: 1, scale: 1000}}}
+        up: a and c or b
+    """
+    stages = "{model: {down: [d], transitions: {u -> v: 0.01, v -> w: 0.01, w -> d: 0.01, d -> u: 0.1}}}"
+    markov = text.replace("{life: {erlang: {stages: 3, rate: 0.01}}, repair_rate: 0.1}", stages)
+    markov = markov.replace("life: {weibull: {shape: 1, scale: 1000}}", "failure_rate: 1e-3")
+    downtime = Quantity(Kind.TOTAL, Probability(DOWN))
+    whole = ChainEngine(problem_of(markov, [100])).solve([downtime]).values[downtime].value.item()
+    points = []
+    values = Signal._values
+    monkeypatch.setattr(Signal, "_values", lambda signal, when: points.append(when.size) or values(signal, when))
+    assert value_apart(text, downtime, 100) == approx(whole, rel=1e-8, abs=0)
+    assert sum(points) < 500_000

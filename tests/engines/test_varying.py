@@ -44,6 +44,8 @@ CASES = {
     "variance": (unit("2*t"), "ttf_variance", None, 1 - math.pi / 4),
     "hazard": (unit("2*t"), "hazard", "3", 6),
     "heavy tail": (unit("3/(1 + t)"), "mttf", None, 0.5),
+    "all but endless": (unit("if(t < 1, 1, 1e-20)"), "mttf", None, 1e20 / math.e),
+    "few last long": (unit("if(t < 1, 60, 1e-24)"), "mttf", None, 1 / 60 + 1e24 * math.exp(-60)),
     "endless": (unit("exp(-t)"), "mttf", None, math.inf),
     "crossing": (pair("x >= if(t > 100, 2, 1)"), "expected_failures", "200", 1 - WORKS**4),
     "condition": (pair("x >= if(t >= 100, 2, 1)"), "reliability", "100", WORKS**2),

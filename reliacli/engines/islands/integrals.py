@@ -149,22 +149,31 @@ class Legs:
             yield slice(first, last)
             first = last
 
-    def cells(self, origins: Sequence[Fraction], lengths: Array) -> tuple[Array, Array]:
-        """Edges in the time since the origins, and the integrals over the cells, (batch, legs, cells)."""
+    def cells(
+        self, origins: Sequence[Fraction], lengths: Array, sums: Array, besides: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """Edges in the time since the origins, and the integrals over the cells, (batch, sums, cells).
+
+        `sums` numbers the sum that each leg adds to, and `besides` (batch, sums) is what other legs have added.
+        Only the sums are made accurate: on a very short leg, a solution of renewal equations is mostly noise.
+        """
         signal = self.signal
+        order = np.argsort(sums, kind="stable")
+        firsts = np.unique(sums[order], return_index=True)[1]
 
         def integrand(offsets: Array) -> Array:
             when = self.instants(origins, offsets)
             values = signal.at(when) * (2 * when.times if self.by_time else 1)
             inside = offsets < lengths[:, None]
-            return np.where(inside, values.reshape(-1, *inside.shape), 0.0).reshape(-1, len(offsets))
+            by_leg = np.where(inside, values.reshape(-1, *inside.shape), 0.0)
+            return np.add.reduceat(by_leg[:, order], firsts, axis=1).reshape(-1, len(offsets))
 
         is_opening = not any(origins) and any(calendar.is_of_steps for calendar in signal.timing.calendars)
         shortest = min(signal.timing.shortest, lengths[0] * (SINGULAR_START if is_opening else 1))
         edges = quadrature.graded(np.append(lengths, shortest))
         edges = _finer_at_thresholds(signal, edges, partial(self.instants, origins))
-        edges, cells = quadrature.integrate(integrand, edges, tolerance=tolerance(signal))
-        return edges, cells.reshape(signal.batch, len(lengths), -1)
+        edges, cells = quadrature.integrate(integrand, edges, tolerance=tolerance(signal), besides=np.ravel(besides))
+        return edges, cells.reshape(signal.batch, len(firsts), -1)
 
     def _on_shared_cells(self, origins: Sequence[Fraction], lengths: Array) -> Array | None:
         """The sum over legs of many lengths, (batch,). None unless the signal is smooth beyond their ends too."""
@@ -221,9 +230,12 @@ class Legs:
         if shared is not None:
             totals[0] = shared
         else:
-            for batch in self.batches(lengths):
+            batches = list(self.batches(lengths))
+            for batch in reversed(batches):
                 _, origins, owners = zip(*legs[batch])
-                np.add.at(totals, list(owners), self.cells(origins, lengths[batch])[1].sum(-1).T)
+                added_to, sums = np.unique(owners, return_inverse=True)
+                besides = totals[added_to].T / len(batches)
+                totals[added_to] += self.cells(origins, lengths[batch], sums, besides)[1].sum(-1).T
         if not self.signal.jumps:
             return totals.T
         jumps = ((index, *jump) for index, stretch in enumerate(stretches) for jump in self._jumps(*stretch))

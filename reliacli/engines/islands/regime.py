@@ -93,8 +93,10 @@ def _grid(signal: Signal, cluster: Cluster, points: int) -> Grid:
     legs, cycle = cluster.legs(signal)
     listed = legs.cut([cycle])
     lengths = np.array([float(length) for length, _, _ in listed])
-    found = (legs.cells([begin for _, begin, _ in listed[some]], lengths[some])[0] for some in legs.batches(lengths))
-    edges = np.unique(np.concatenate(list(found)))
+    begins = [begin for _, begin, _ in listed]
+    apart = np.arange(len(listed))
+    found = [legs.cells(begins[some], lengths[some], apart[some])[0] for some in legs.batches(lengths)]
+    edges = np.unique(np.concatenate(found))
     offsets, weights = quadrature.gauss(edges[:-1], edges[1:], points) if points else (edges, edges)
     in_time = sorted((begin, float(length)) for length, begin, _ in listed)
     inside = offsets.ravel() <= np.array([length for _, length in in_time])[:, None]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
@@ -22,20 +23,32 @@ NEGLIGIBLE = 1e-18  # share of a total; so the survivors may still live 1e9 time
 LAST_HORIZON = 1e50  # time; a tail that matters there is a power of the time, or refused
 SETTLED = 1e-7  # relative change of that power in one round
 POWER_TAIL_ERROR = 1e-3  # relative, of a tail that is taken for a power
-LEAST_PERSISTENT = 1e-6  # a rate times the time, below which a transition has died away
+LEAST_PERSISTENT = 1e-6  # a rate times the time, below which a transition may have died away
+PERSISTENT_GROWTH = 2  # of that product over three decades: more than sampling makes of a rate that falls as 1/t
 PROBES = np.geomspace(1e3, 1e9, 499)  # multiples of the time reached, at which the later rates are looked at
 NO_TAIL_REMEDY = "Ask for reliability, with --t."
 
 
-def _trapped(course: Course) -> Array:
-    """The states that the survivors are in, and from which no failure can come late in life."""
+def _fires_soon(expected: Array) -> Array:
+    """Of rates times the times of the probes, (probes, transitions)."""
+    return ~(expected < LEAST_PERSISTENT).all(0)
+
+
+def _fires_ever(expected: Array) -> Array:
+    """However small a rate is, it has not died away while it gains on 1/t."""
+    earlier, later = (half.max(0) for half in np.array_split(expected, 2))
+    return _fires_soon(expected) | (later > PERSISTENT_GROWTH * earlier)
+
+
+def _trapped(course: Course, fires: Callable[[Array], Array]) -> Array:
+    """The survivors' states from which no failure can come late in life by transitions that `fires` picks."""
     chain = course.chain
     times = np.ceil(course.now * PROBES)
     moment = Moment(Decimal(0), times if chain.discrete else course.now * PROBES)
     none = np.zeros(chain.size, bool)
     try:
         with np.errstate(all="ignore"):
-            lasting = [(chain.moves, ~(course.rates(moment) * times[:, None] < LEAST_PERSISTENT).all(0))]
+            lasting = [(chain.moves, fires(course.rates(moment) * times[:, None]))]
         for calendar, moves in chain.calendars():
             if calendar.first > course.now or not calendar.is_one_off:
                 lasting.append((moves, moves.weights(moment, PROBABILITY).any(0)))
@@ -71,10 +84,11 @@ def whole_life(course: Course) -> tuple[Array, Array]:
         survival = course.survival
         scale = survival * course.now**orders
         is_negligible = survival < UNDERFLOW or (scale <= NEGLIGIBLE * totals[0] ** orders).all()
-        if survival and _trapped(course).any():
+        lingers = survival > 0 and _trapped(course, _fires_soon).any()
+        if lingers and _trapped(course, _fires_ever).any():
             if is_negligible or course.now > LAST_HORIZON or not course.may_switch(course.now, LAST_HORIZON):
                 return _endless(course, totals, errors, orders > 0)
-        elif is_negligible:
+        elif survival < UNDERFLOW or (is_negligible and not lingers):
             return totals, errors + scale
         earlier, power = power, math.log(before / survival, HORIZON_GROWTH)
         if course.now > LAST_HORIZON:

@@ -27,6 +27,7 @@ from reliacli.stats.quadrature import gauss
 
 MOST_RENEWAL_WORK = 2_000_000  # cells of quadrature, over all panels: a few minutes
 RENEWAL_FLOOR = 1e-22  # of a reward's peak: smaller values are followed to that absolute accuracy only
+COUNT_FLOOR = 1e-60  # the same for a count, whose peak starts at 0: a lognormal tail takes hundreds of panels below it
 LEAST_SERIES_SCALE = 1e-290  # keeps the relative error of a series that is all zeros finite
 HORIZON_MARGIN = 1.001  # the last time must lie inside a panel, to be after any jump there
 
@@ -244,7 +245,8 @@ class Renewal:
         return True
 
     def _scale(self, series: Array) -> Array:
-        return np.maximum(np.abs(series).max(-2), RENEWAL_FLOOR * self._peak + LEAST_SERIES_SCALE)
+        least = np.where(self._counting, COUNT_FLOOR, LEAST_SERIES_SCALE)
+        return np.maximum(np.abs(series).max(-2), RENEWAL_FLOOR * self._peak + least)
 
     def _scaled_error(self, series: Array, scale: Array, begin: Array | float, width: Array | float) -> Array:
         """For one panel or several, the size of the last two terms, one even and one odd, in units of what is allowed.

@@ -160,7 +160,7 @@ class SemiMarkovProcess(EmbeddedProcess):
 
     def read(self, rewards: list[Reward], solutions: Sequence[Piecewise], times: Array) -> Curves:
         """From the two `solutions` for these rewards. For the density of a life, the first must be its survival."""
-        from reliacli.markov.clocks.renewal import FINE_PANELS, RENEWAL_FLOOR
+        from reliacli.markov.clocks.renewal import COUNT_FLOOR, FINE_PANELS, RENEWAL_FLOOR
 
         counting = [reward.leaving for reward in rewards]
         at = np.array([solution.at(times) for solution in solutions])
@@ -183,4 +183,5 @@ class SemiMarkovProcess(EmbeddedProcess):
         at_error = _error_of_pair(at, FINE_PANELS.tolerance) + floor + unsettled + rounding
         at_error[times == 0] = 0
         total_error = _error_of_pair(total, FINE_PANELS.tolerance)
+        total_error += TOLERANCES_IN_FLOOR * FINE_PANELS.tolerance * COUNT_FLOOR * (counting & (total[0] != 0))
         return Curves(np.maximum(at[:1], 0), np.maximum(total[:1], 0), at_error[None], total_error[None])

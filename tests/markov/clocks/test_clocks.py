@@ -176,3 +176,9 @@ def test_a_named_clock_whose_tail_lies_beyond_the_integrals_has_no_mean(relia):
     model = "clocks: {c: {lognormal: {mu: 0, sigma: 17}}}\ndown: [z]\n"
     model += "transitions: {a -> b: 1, a -> z: {clock: c}, b -> z: {clock: c}}\n"
     assert relia("solve", model, "-m mttf").refused("too long to integrate")
+
+
+def test_a_count_far_in_a_lognormal_tail_has_only_its_certain_digits(relia):
+    model = UNIT.format("{lognormal: {mu: 0, sigma: 0.3}}", 1)
+    counts = relia("solve", model, "-m expected_failures --t 0.004,0.03")["expected_failures"]
+    assert counts == [0, pytest.approx(float(mp.ncdf(mp.log(0.03) / 0.3)), rel=1e-7, abs=0)]
