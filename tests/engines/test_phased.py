@@ -152,3 +152,13 @@ def test_a_fixed_life_that_ends_with_a_later_phase_ends_within_it(relia):
     found = relia("solve", text, "-m reliability,mttf --t 0.75,1")
     assert found["reliability"] == close([exp(-7.5e-4), 0])
     assert found["mttf"][0] == close(-1e3 * expm1(-8e-4))
+
+
+def test_loads_that_need_the_same_units_share_one_look(relia):
+    loads = [0.6 + step % 3 + step / 100 for step in range(27)]
+    Path("load.csv").write_text("load\n" + "\n".join(map(str, loads)))
+    lines = [f"  {name}: {{count: {count}, failure_rate: 0.5}}\n" for name, count in COUNTS.items()]
+    text = f"parameters: {{load: {{profile: load.csv, step: 0.25}}}}\ncomponents:\n{''.join(lines)}"
+    steps = [(0.25, generator(dict.fromkeys(COUNTS, 0.5), 0), f"a + b + c >= {load}") for load in loads]
+    found = relia("solve", text + "up: a + b + c >= load\n", "-m mttf")
+    assert found["mttf"][0] == close(followed(steps, 30, until_failure=True)[2])

@@ -33,7 +33,7 @@ class Mission(Part):
         self.forms = forms
         self.assembly = forms.assembly
         self.step_list = forms.step_list
-        self._of_steps = forms.of_levels[self.step_list.levels]
+        self._of_steps = forms.first_equivalents()[forms.of_levels[self.step_list.levels]]
         read = sorted({self.assembly.owners[x] for x in members_read(self.assembly.system, [forms.expression])})
         sources = map(self.assembly.counted_island, read)
         self._copies = [Counted(each.unit, each.count, np.zeros(1, int)) for each in sources]

@@ -79,10 +79,27 @@ class Forms:
     def conditions(self) -> list[Restatement]:
         return [self._with([each]).restated(each.expression) for each in self._each]
 
-    def _crossing(self, false: int, true: int) -> Part:
+    def _turning(self, false: int, true: int) -> Restatement:
+        """That one form is false and another true."""
         pair = self._each[false], self._each[true]
         tree = call("and", call("not", pair[0].expression.tree), pair[1].expression.tree)
-        return self._with(pair).condition(self.expression.derive(tree))
+        return self._with(pair).restated(self.expression.derive(tree))
+
+    def _crossing(self, false: int, true: int) -> Part:
+        turning = self._turning(false, true)
+        return turning.part(turning.condition)
+
+    def _are_equivalent(self, one: int, other: int) -> bool:
+        if self.conditions[one].condition.size != self.conditions[other].condition.size:
+            return False
+        return not any(self._turning(*pair).condition.top.diagram.root for pair in ((one, other), (other, one)))
+
+    def first_equivalents(self) -> Array:
+        """For each form of a condition, the first that holds in the same states, as x >= 1.2 does for x >= 1.7."""
+        firsts: list[int] = []
+        for form in range(self.count):
+            firsts.append(next((x for x in dict.fromkeys(firsts) if self._are_equivalent(x, form)), form))
+        return np.array(firsts)
 
     def _table(self, is_condition: bool) -> Part | None:
         if self.step_list.level_count <= FEW_LEVELS:
