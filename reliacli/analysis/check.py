@@ -49,7 +49,7 @@ def _plan_facts(question: Question) -> Iterator[Fact]:
         (life,) = plan(modest(problem), [RELIABILITY])
         yield from _life_facts(life)
     if isinstance(whole.engine, IslandEngine):
-        yield from island_facts(modest(problem), whole.engine.assembly.sources_by_members())
+        yield from island_facts(modest(problem), whole.engine.assembly.tied_by_members())
     elif not (problem.dependence or problem.system.has_one_offs):
         yield from island_facts(modest(problem), {})
 

@@ -50,9 +50,10 @@ def _measure(question: Question, figure: str, lost: StateSet) -> Measure:
     """The built-in one, of these states: the bands are not those of a measure that the model calls by its name."""
     measure = named(replace(question.model, measures={}), figure)
     quantity = measure.quantity
-    if lost == DOWN or quantity.of_trips or not isinstance(quantity.subject, Probability | Frequency):
+    if quantity.of_trips:
         return measure
-    return measure._replace(quantity=quantity._replace(subject=replace(quantity.subject, states=lost)))
+    subject = Frequency(lost) if quantity.is_frequency else Probability(lost)
+    return measure._replace(quantity=quantity._replace(subject=subject))
 
 
 def _row(name: str, question: Question, points: int, can_trip: bool, lost: StateSet = DOWN) -> Row:

@@ -10,8 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from reliacli.engines.islands.setting import Setting
-from reliacli.engines.islands.sources import ChainSource, Source
-from reliacli.engines.islands.truncated_source import TruncatedSource
+from reliacli.engines.islands.sources import TiedSource
 from reliacli.engines.protocol import Fact, Problem
 from reliacli.engines.truncation.truncating import obstacle_to_bounds
 from reliacli.errors import Unsolvable
@@ -23,7 +22,7 @@ from reliacli.model.islands import Island, islands, restricted
 KINDS_SHOWN = 8  # of island, each on a line
 MEMBERS_SHOWN = 4  # of an island, or of its ties
 
-Sources = Mapping[tuple[str, ...], Source]  # by the members of their islands
+Sources = Mapping[tuple[str, ...], TiedSource]  # by the members of their islands
 
 
 class Described(NamedTuple):
@@ -90,14 +89,14 @@ def _units(component: Component, count: int, problem: Problem) -> str:
     return f"{_size(count + 1, problem)}; {units} of the sub-model {component.model.name}, which has {inner}"
 
 
-def _tied(island: Island, problem: Problem, source: Source | None) -> Described:
+def _tied(island: Island, problem: Problem, source: TiedSource | None) -> Described:
     """`problem` is that of the island alone."""
-    if isinstance(source, TruncatedSource):
+    try:
+        states = source.whole_chain().size if source else _chain_states(problem)
+        size = _size(states, problem)
+    except TooLarge:
         states = math.inf
         size = "too large to build, so `solve` bounds it from its likeliest states"
-    else:
-        states = source.chain.size if isinstance(source, ChainSource) else _chain_states(problem)
-        size = _size(states, problem)
     return Described(island, states, f"{size}; tied: {_some(island.ties, '; ')}")
 
 

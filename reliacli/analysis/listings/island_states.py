@@ -18,7 +18,6 @@ from reliacli.engines.failures.rows import signal_of_rows, spread
 from reliacli.engines.islands.assembly import Assembly
 from reliacli.engines.islands.quantities import SystemEvaluation
 from reliacli.engines.islands.setting import Setting
-from reliacli.engines.islands.sources import ChainSource
 from reliacli.engines.parts.chain_part import fingerprint, with_outcomes
 from reliacli.engines.parts.counted import Counted
 from reliacli.engines.parts.part import Instants, Part
@@ -75,9 +74,8 @@ class IslandStates:
 
     def _island_chain(self, index: int) -> WholeChain:
         """The one that the conditions read too, so that it is built once."""
-        source = self.assembly.source(index)
-        assert isinstance(source, ChainSource)
-        return WholeChain(source.builder, next(source.chain.by_structure())[1])
+        source = self.assembly.tied_island(index)
+        return WholeChain(source.builder, next(source.whole_chain().by_structure())[1])
 
     def product_size(self) -> int:
         """The states of the islands that are chains, in all their combinations."""

@@ -16,7 +16,7 @@ from reliacli.analysis.measures import HOURS_PER_YEAR
 from reliacli.arrays import Array, quiet
 from reliacli.engines.failures.causes import relative_fall
 from reliacli.engines.failures.counting import MinimalSets
-from reliacli.engines.failures.set_chances import Products, SetChances, SetFigures
+from reliacli.engines.failures.set_chances import SetChances, SetFigures
 from reliacli.engines.value import Value
 from reliacli.table import Column, Count
 
@@ -171,10 +171,11 @@ class SetRows:
         """The chances by which sets are put in order. Those of dependent components stay in the declared order."""
         if self.minimal.structure.system.dependence:
             return np.zeros(len(sets))
-        if not isinstance(self.chances, Products):
+        by_component = self.chances.unit_chances()
+        if by_component is None:
             return np.nan_to_num(chance)
         counts = self._listed_counts
-        of_units = np.repeat([self.chances.units[name].chance for name in counts], list(counts.values()))
+        of_units = np.repeat([by_component[name] for name in counts], list(counts.values()))
         return np.sort(of_units[sets], axis=1).prod(1)  # unit by unit, so that equal sets tie exactly
 
     def single_sets(self) -> Iterator[list[Column]]:

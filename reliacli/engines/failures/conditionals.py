@@ -87,10 +87,9 @@ class _Dependent:
     def __init__(self, island: TiedIsland, name: str, count: int, classes: Array) -> None:
         self.island = island
         outcomes = int(classes.max()) + 1
-        self.failed_share = island.failed[name] / count
         self._plain = island.ask_by_class(classes[:-1], outcomes)
         self._working = island.ask_by_class(classes[:-1], outcomes, (count - island.failed[name]) / count)
-        self._failed = island.ask_by_class(classes[:-1], outcomes, self.failed_share)
+        self._failed = island.ask_by_class(classes[:-1], outcomes, island.failed[name] / count)
         # Outcomes are compared with the best one, so that what the rest of the system adds to all does not cancel.
         self.pairs = np.array([np.arange(outcomes), np.full(outcomes, classes[-1])])
 
@@ -160,10 +159,9 @@ class Conditioning:
         diagram, classes = self._merged(Diagram.of(nodes, counts))
         asked = {}
         for leader, kinds in classes.items():
-            unit = self.units[name] if leader == self._leader_of[name] else self._at_place[leader]
-            assert isinstance(unit, _Dependent)
-            weights = unit.failed_share if leader == self._leader_of[name] else 1.0
-            asked[leader] = unit.island, unit.island.ask_by_class(kinds[:-1], int(kinds.max()) + 1, weights)
+            island = self.structure.island(self._order[leader])
+            weights = island.failed[name] / self.structure.counts[name] if leader == self._leader_of[name] else 1.0
+            asked[leader] = island, island.ask_by_class(kinds[:-1], int(kinds.max()) + 1, weights)
         self._through[name] = _Through(diagram, asked)
 
     @cached_property

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,14 +47,20 @@ class SetFigures(NamedTuple):
         return SetFigures(self.chance[rows], self.opposite[rows], self.logarithm[rows], self.ending[rows])
 
 
-class SetChances(Protocol):
+class SetChances(ABC):
+    @abstractmethod
     def figures(self, sets: Array) -> SetFigures: ...
 
+    @abstractmethod
     def log_total(self) -> float:
         """The logarithm of the sum of the chances of all sets, whatever their order; NaN if it is not known."""
 
+    def unit_chances(self) -> dict[str, float] | None:
+        """By component, if the chance of a set is the product of those of its units."""
+        return None
 
-class Unknown:
+
+class Unknown(SetChances):
     def figures(self, sets: Array) -> SetFigures:
         return SetFigures.unknown(len(sets))
 
@@ -73,7 +80,7 @@ def _log_ways(minimal: MinimalSets) -> Array:
     return np.array(list(map(math.log, minimal.ways())))
 
 
-class Products:
+class Products(SetChances):
     """For independent units at one instant."""
 
     @quiet
@@ -104,6 +111,9 @@ class Products:
     @quiet
     def log_total(self) -> float:
         return self.minimal.family.log_sum(_log_ways(self.minimal) + self.logarithms)
+
+    def unit_chances(self) -> dict[str, float]:
+        return {name: unit.chance for name, unit in self.units.items()}
 
     def log_least(self) -> float:
         """A bound below the logarithms of all chances that are not 0."""
@@ -172,7 +182,7 @@ class _Factor(NamedTuple):
     ending: int | None  # a move of the part; None for those out of outcome 1
 
 
-class Joint:
+class Joint(SetChances):
     """For sets whose units depend on each other, or change together within the time that is averaged over."""
 
     def __init__(self, minimal: MinimalSets, max_order: int | None, with_endings: bool, with_total: bool) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.engines.islands.assembly import Assembly
-from reliacli.engines.islands.sources import ChainSource
 from reliacli.engines.parts.chain_part import OUTCOME, ChainPart, LumpedChain, Lumping, fingerprint, with_outcomes
 from reliacli.engines.parts.part import Part
 from reliacli.engines.processes import CLOCKS_WITH_EVENTS
@@ -64,11 +63,10 @@ class TiedIsland:
     """All functions are asked for first. Its part then has their expected values as its outcomes."""
 
     def __init__(self, assembly: Assembly, index: int) -> None:
-        source = assembly.source(index)
-        assert isinstance(source, ChainSource)
+        source = assembly.tied_island(index)
         self.assembly = assembly
         self.index = index
-        self.chain = source.chain
+        self.chain = source.whole_chain()
         self._ranks = assembly.ranks_within(assembly.chain_systems[index], source.builder.rules)
         if self.chain.clocks:
             reason = CLOCKS_WITH_EVENTS if self.chain.events else "the times of some are not exponential"

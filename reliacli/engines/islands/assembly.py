@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from reliacli.arrays import Array
 from reliacli.engines.islands.formulation import Restatement
 from reliacli.engines.islands.setting import ChainRanks, Setting
-from reliacli.engines.islands.sources import ChainSource, CountedSource, Source
+from reliacli.engines.islands.sources import ChainSource, CountedSource, Source, TiedSource
 from reliacli.engines.parts.part import Part, Rank
 from reliacli.engines.parts.units import unit_of
 from reliacli.errors import Unsolvable
@@ -51,7 +51,7 @@ class Assembly:
             for name in (member, failed_units(member))
         }
         self._forms: dict[int, Forms] = {}  # by the id of the expression, which each holds
-        self._sources: dict[Hashable, Source] = {}
+        self._tied: dict[int, TiedSource] = {}
         self._counted: dict[str, CountedSource] = {}
         self._restated: dict[tuple[int, bool], tuple[Expression, Restatement]] = {}  # holding it keeps its id its own
 
@@ -129,7 +129,7 @@ class Assembly:
 
         return SteppedUnit(StepList(self.system, self.scope, rates), *rates)
 
-    def _chain_source(self, index: int) -> Source:
+    def _chain_source(self, index: int) -> TiedSource:
         from reliacli.engines.building import generated_builder
         from reliacli.engines.kept_chains import kept_chain
 
@@ -148,7 +148,7 @@ class Assembly:
 
             return TruncatedSource(builder, self.setting.times, self.setting.bounding, excess)
 
-    def _stepped_source(self, system: System) -> Source:
+    def _stepped_source(self, system: System) -> TiedSource:
         from reliacli.engines.steps.step_building import GeneratedSteps
 
         in_steps = GeneratedSteps(system, self.scope)
@@ -172,15 +172,18 @@ class Assembly:
         assert component is not None
         return self.counted_source(component)
 
-    def source(self, index: Any) -> Source:
-        if index not in self._sources:
-            component = self.component(self.islands[index])
-            self._sources[index] = self.counted_source(component) if component else self._chain_source(index)
-        return self._sources[index]
+    def tied_island(self, index: int) -> TiedSource:
+        """The source of one that has ties."""
+        if index not in self._tied:
+            self._tied[index] = self._chain_source(index)
+        return self._tied[index]
 
-    def sources_by_members(self) -> dict[tuple[str, ...], Source]:
+    def source(self, index: Any) -> Source:
+        return self.tied_island(index) if self.islands[index].ties else self.counted_island(index)
+
+    def tied_by_members(self) -> dict[tuple[str, ...], TiedSource]:
         """Those that have been needed so far."""
-        return {x.members: self._sources[index] for index, x in enumerate(self.islands) if index in self._sources}
+        return {self.islands[index].members: source for index, source in self._tied.items()}
 
     def restated(self, expression: Expression, is_condition: bool = True) -> Restatement:
         key = id(expression), is_condition

@@ -210,6 +210,10 @@ class TiedSource(Source):
         super().__init__(scope)
         self.builder = builder
 
+    @abstractmethod
+    def whole_chain(self) -> Chain:
+        """Raises `TooLarge` if it could not be built."""
+
     def variables(self, states: Array, exact: bool) -> dict[str, Array]:
         values = self.builder.space.decode(states)
         return {label: _decimals(each) if exact else each for label, each in values.items()}
@@ -227,6 +231,9 @@ class ChainSource(TiedSource):
         super().__init__(builder, scope)
         self.chain = chain
         self.as_part = as_part
+
+    def whole_chain(self) -> Chain:
+        return self.chain
 
     def states(self, atoms: Sequence[Expression], blocks: Blocks) -> Array:
         return self.chain.labels["code"]

@@ -20,6 +20,7 @@ from reliacli.engines.truncation.truncating import obstacle_to_bounds
 from reliacli.markov.build.levels import Levels
 from reliacli.markov.build.likeliest import LikeliestStates
 from reliacli.markov.build.too_large import TooLarge
+from reliacli.markov.chain import Chain
 from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.tree import Expression, all_of, call
 
@@ -75,6 +76,9 @@ class TruncatedSource(TiedSource):
         self.bounding = _checked(builder, bounding, excess)
         self.times = times
         self.excess = excess
+
+    def whole_chain(self) -> Chain:
+        raise self.excess
 
     def states(self, atoms: Sequence[Expression], blocks: Blocks) -> Array:
         if not all(atom.tree.args and OPERATORS[atom.tree.op].is_truth for atom in atoms):
