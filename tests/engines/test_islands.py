@@ -353,3 +353,21 @@ def test_a_renewing_unit_beside_tests_is_not_integrated_to_the_noise_of_its_firs
     monkeypatch.setattr(Signal, "_values", lambda signal, when: points.append(when.size) or values(signal, when))
     assert value_apart(text, downtime, 100) == approx(whole, rel=1e-8, abs=0)
     assert sum(points) < 500_000
+
+
+AGEING_WITH_EVENT = """
+    models:
+      unit: {down: [d], transitions: {u -> d: 0, safe -> d: 0, d -> u: 1e-30}, events: {e: EVENT}}
+    components: {a: {model: unit}, b: {failure_rate: 2*t}, c: {failure_rate: 1}}
+    up: (a or b) and c
+"""
+
+
+def test_an_ageing_group_has_the_value_after_an_event_at_its_instant():
+    text = AGEING_WITH_EVENT.replace("EVENT", "{every: 1, moves: {u: {d: 0.5}}}")
+    assert value_apart(text, RELIABILITY, 1) == approx((1 + 1 / math.e) / 2 / math.e, rel=1e-8, abs=0)
+
+
+def test_an_ageing_group_that_may_never_fail_is_not_followed_through_all_its_events():
+    with pytest.raises(Declined, match="may never fail"):
+        value_apart(AGEING_WITH_EVENT.replace("EVENT", "{every: 1, moves: {u: {safe: 0.5, d: 0.5}}}"), MEAN_LIFE)

@@ -1,4 +1,4 @@
-"""A unit or a chain whose rates depend freely on the time, as a part. It has no events, and a fixed condition."""
+"""A unit or chain whose rates depend freely on the time, as a part. It has a fixed condition; only a life has events."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from reliacli.engines.parts.part import FAILURE, FAILURE_AND_REPAIR, NO_FLOWS, C
 from reliacli.engines.parts.units import DECAYS
 from reliacli.engines.quantity import DOWN, FAILED, Frequency
 from reliacli.engines.varying.courses import INSIDE, Course
-from reliacli.engines.varying.life_tails import HORIZON_GROWTH, LAST_HORIZON, POWER_TAIL_ERROR, SETTLED
+from reliacli.engines.varying.life_tails import HORIZON_GROWTH, LAST_HORIZON, POWER_TAIL_ERROR, SETTLED, never_failing
 from reliacli.engines.varying.varying_chain import VaryingChain
 from reliacli.errors import Declined
 from reliacli.markov.varying.marching import Tolerance
@@ -23,6 +23,7 @@ from reliacli.model.definition import StateSystem, System, Transition
 from reliacli.model.expressions.exact import ZERO
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, number
+from reliacli.model.varying.switches import SAME_INSTANT
 from reliacli.model.varying.timed_terms import Moment
 
 TOLERANCE = Tolerance(3e-10, 1e-45)  # so a chance of 1e-30 keeps its digits
@@ -52,20 +53,35 @@ class VaryingPart(Part):
         self._states = FAILED if of_life else DOWN
         self._times = times
         self._is_whole_life = bool(np.isinf(times).any())
+        self._has_events = system.has_events
+        self._after_events: dict[float, tuple[Array, Array]] = {}  # by asked time: the distribution and its error
 
     @property
     def moves(self) -> Array:
         return FAILURE if self._chain.of_life else FAILURE_AND_REPAIR
+
+    def _asked_at_events(self) -> set[float]:
+        """The value at such a time is that after the event, which the step that ends there does not have."""
+        times = self._times[np.isfinite(self._times)]
+        found = set()
+        for calendar, _ in self._chain.calendars():
+            first, every = float(calendar.first), float(calendar.every)
+            nearest = first + np.maximum(0, np.rint((times - first) / every)) * every
+            found.update(times[np.abs(nearest - times) <= SAME_INSTANT * times].tolist())
+        return found
 
     @cached_property
     def _course(self) -> Course:
         course = Course(self._chain, np.empty(0), [], [], self._periods, TOLERANCE)
         course.kept = []
         asked = self._times[np.isfinite(self._times) & (self._times > 0)]
-        for time in (asked.min(), asked.max()) if len(asked) else (0.0,):
+        at_events = self._asked_at_events()
+        for time in sorted({*at_events, *((asked.min(), asked.max()) if len(asked) else (0.0,))}):
             course.advance(float(time))
+            if time in at_events:
+                self._after_events[time] = course.march.values.copy(), course.march.errors.copy()
         while self._is_whole_life and course.survival > ENDED:
-            if course.now > LAST_HORIZON:
+            if course.now > LAST_HORIZON or (self._has_events and never_failing(course) > ENDED):
                 raise Declined("a unit whose rate depends on t may never fail", remedy="Ask for reliability, with --t.")
             course.advance(max(HORIZON_GROWTH * course.now, 1.0))
         return course
@@ -84,6 +100,8 @@ class VaryingPart(Part):
             origin, step = steps[place]
             chosen = (places == place) & (times > 0)
             values[chosen], errors[chosen] = step.at(np.clip(times[chosen] - origin, step.begin, step.end))
+        for time, after in self._after_events.items():
+            values[times == time], errors[times == time] = after
         return np.maximum(values, 0.0), errors
 
     @cached_property

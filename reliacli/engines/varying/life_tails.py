@@ -62,6 +62,14 @@ def _trapped(course: Course, fires: Callable[[Array], Array]) -> Array:
     return trapped
 
 
+def never_failing(course: Course) -> float:
+    """The chance that is already known to survive for ever."""
+    trapped = _trapped(course, _fires_ever)
+    if not trapped.any() or course.may_switch(course.now, LAST_HORIZON):
+        return 0.0
+    return float(course.march.values[: course.chain.size][trapped].sum())
+
+
 def _endless(course: Course, totals: Array, errors: Array, infinite: Array) -> tuple[Array, Array]:
     """The time spent up is known to be infinite only if all survivors are up."""
     moment = Moment(Decimal(course.now))
