@@ -140,10 +140,10 @@ def _rows(question: Question) -> tuple[list[Row], list[str]]:
     singles = list(question.singles(by_time=False))
     groups = subsystems.ties(system, singles)
     group_of = {member: group for group in groups for member in group.members}
-    parts, is_separable = subsystems.subsystems(system)
+    parts, is_separable = subsystems.subsystems(system, [single.scope for single in singles])
     rows = [_component_row(question, singles, system, part, group_of[part.component.name]) for part in parts]
     members = [row for row, part in zip(rows, parts) if part.fails_system is not None]
-    is_series = np.all([np.full(question.points, is_separable), *(row.in_series for row in members)], axis=0)
+    is_series = np.all([is_separable, *(row.in_series for row in members)], axis=0)
     for row in rows:
         row.in_series &= is_series
     whole.in_series[:] = True

@@ -154,3 +154,13 @@ def test_a_test_ends_a_set_once_though_sets_differ_in_their_number_of_its_units(
     fails = -np.expm1(-0.1 * (NODES + 1))
     one, both = (WEIGHTS @ fails**units / (-np.expm1(-0.2)) ** units for units in (1, 2))
     assert relia("cuts", text)["duration"] == close([one, one, both])
+
+
+def test_hidden_failures_at_a_rate_in_steps_are_refused_however_many_the_units(relia):
+    text = "phases: {p: 1, q: 2}\ncomponents: {a: {count: 20, lambda_du: 0.01*p, tests: 2}}\n"
+    assert relia("cuts", text).refused("move in steps", "sensitivity")
+
+
+def test_a_cause_whose_rate_moves_in_steps_has_its_share(relia):
+    text = "phases: {p: 1, q: 2}\ncomponents: {a: {failure_rate: 0.01*q, mttr: 2, beta: 0.1}}\n"
+    assert relia("importance", text, "--causes")["pfd_share"] == close([1])

@@ -234,3 +234,14 @@ def test_a_cut_set_is_averaged_over_a_mission_as_a_whole(relia):
     assert relia("cuts", model, "--t 1 --instant")["probability"] == close([-mp.expm1(-1), mp.expm1(-1) ** 2])
     risk = mp.quad(lambda t: 1 - mp.exp(-t) * (1 - mp.expm1(-t) ** 2), [0, 1])
     assert relia("importance", model, "--t 1 --mean")["raw"][1:] == close([1 / risk])
+
+
+def test_a_unit_of_a_parallel_pair_removes_all_risk_in_the_long_run(relia):
+    text = "components: {a: {failure_rate: 0.1, mttr: 1}, b: {failure_rate: 0.1, mttr: 1}}\nup: a or b\n"
+    found = relia("importance", text)
+    assert found["rrw"] == [math.inf] * 2 and not found.err
+
+
+def test_a_conditional_whose_joint_probability_underflows_claims_no_digits(relia):
+    text = "components: {a: {count: 3, failure_rate: 1e-120, mttr: 1}, b: {failure_rate: 1e-200, mttr: 1}}\n"
+    assert "raw has fewer than three" in relia("importance", text + "crews: 1\nup: a and b\n").err

@@ -154,3 +154,15 @@ def test_the_measures_of_the_model_change_no_figure(relia):
 def test_a_mission_of_no_length_is_drawn_as_bars(relia):
     assert relia("sil", "components: {a: {unreliability: 0.2}}\n", "--t 0 --plot s.svg")["pfd_avg"] == near([0.2] * 2)
     assert "system" in Path("s.svg").read_text()
+
+
+def test_a_function_that_is_bypassed_is_no_series(relia):
+    text = "parameters: {bypass: 0}\ncomponents: {a: {lambda_du: 1e-6, tests: 1000}}\ndown: a < 1 or bypass\n"
+    assert relia("sil", text, "--t 1000 --sweep bypass=0,1")["annex_b"] == near([5e-4, 5e-4, 5e-4, math.nan])
+
+
+def test_the_vote_of_a_billion_units_is_found_without_listing_them(relia):
+    text = "components: {a: {count: 1e9, needed: 1e9 - 2, failure_rate: 1e-12, mttr: 1}}\n"
+    result = relia("sil", text)
+    assert result.text("vote")[0] == "999999998oo1000000000"
+    assert result["annex_b"] == near([1e-9] * 2)

@@ -12,6 +12,7 @@ from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression
 
 WHOLE_INTERVALS = 1e-9  # relative: a mission this close to a multiple of a test interval is one, but for rounding
+MOST_FACTORS = 20_000_000  # one for each failure that a vote survives: half a gigabyte
 SETTLING_REPAIRS = 100  # mean repair times; in a shorter mission the start from new shows in the average
 
 
@@ -32,6 +33,8 @@ def pfd_avg(channel: Channel, needed: int, count: int) -> float:
     hidden, revealed, hidden_beta, revealed_beta, repair_time, interval = channel
     if not hidden + revealed:
         return 0.0
+    if count - needed > MOST_FACTORS:
+        raise Inapplicable(f"the vote survives over {MOST_FACTORS:,} failures")
     failures = np.arange(1, count - needed + 2)  # up to the one that loses the vote
     down_times = (hidden * (interval / (failures + 1) + repair_time) + revealed * repair_time) / (hidden + revealed)
     if needed == count:

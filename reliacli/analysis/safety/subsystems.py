@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from reliacli.analysis.sweeps.question import Question
+from reliacli.arrays import Array
+from reliacli.engines.islands.sources import CountedSource, Lumped
+from reliacli.engines.parts.units import unit_of
+from reliacli.engines.protocol import FOREVER
 from reliacli.engines.quantity import DOWN, StateSet
 from reliacli.model import channels, islands
-from reliacli.model.definition import Component, ComponentSystem, failed_units
-from reliacli.model.expressions.arithmetic import approximate
+from reliacli.model.definition import Component, ComponentSystem
 from reliacli.model.expressions.scope import Scope
-from reliacli.model.expressions.tree import Expression, Node, any_of, call, name, names_behind
+from reliacli.model.expressions.tree import Expression, Node, any_of, call, name, names_behind, number
 from reliacli.structure.disjunction import disjuncts
 
 LOST = StateSet("lost", is_group=True)
@@ -33,17 +37,20 @@ def _lost(component: Component, fails_system: Expression | None) -> Expression:
     return needed.derive(call("<", name(component.name), call("min", needed.tree, component.count.tree)))
 
 
-def subsystems(system: ComponentSystem) -> tuple[list[Subsystem], bool]:
-    """Also whether each way of being down is a matter of one component."""
+def subsystems(system: ComponentSystem, scopes: list[Scope]) -> tuple[list[Subsystem], Array]:
+    """Also, in each scope, whether each way of being down is a matter of one component."""
     down = system.conditions.down
     own: dict[str, list[Node]] = {}
-    is_separable = True
+    is_separable = np.ones(len(scopes), bool)
     for node in disjuncts(down.tree, system.blocks):
         read = islands.members_read(system, [down.derive(node)])
         if len(read) == 1:
             own.setdefault(read.pop(), []).append(node)
         elif read:
-            is_separable = False
+            is_separable[:] = False
+        else:
+            blocks = islands.blocks_for(system, [down.derive(node)])
+            is_separable &= [not np.any(scope.extended({}, blocks).evaluate(node)) for scope in scopes]
     found = []
     for label, component in system.components.items():
         fails_system = down.derive(any_of(own[label])) if label in own else None
@@ -54,12 +61,12 @@ def subsystems(system: ComponentSystem) -> tuple[list[Subsystem], bool]:
 def units_needed(system: ComponentSystem, component: Component, lost: Expression, scope: Scope) -> int | None:
     """The k of a condition that holds just while fewer than k units work; None if it is no such vote."""
     count = scope.whole(component.count)
-    working = np.arange(count + 1.0)
-    state = {component.name: working, failed_units(component.name): count - working}
-    truth = scope.extended(state, islands.blocks_for(system, [lost])).evaluate(lost.tree)
-    holds = np.broadcast_to(np.asarray(approximate(truth), float) != 0, working.shape)
-    needed = int(holds.sum())
-    return needed if 0 < needed <= count and holds[:needed].all() else None
+    source = CountedSource(scope, component.name, count, partial(unit_of, component, scope, FOREVER))
+    truth = lost.derive(call("!=", lost.tree, number(0)))
+    lumped = Lumped(source, [truth], islands.blocks_for(system, [lost]))
+    if lumped.rounded[0].tolist() != [0, 1]:
+        return None
+    return count + 1 - int(lumped.states[lumped.first[1]])
 
 
 def ties(system: ComponentSystem, singles: list[Question]) -> list[islands.Island]:

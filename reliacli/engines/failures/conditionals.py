@@ -51,6 +51,12 @@ class Conditionals(NamedTuple):
     through: Value  # that a minimal cut set with the unit has wholly failed
 
 
+def _with_underflow(conditional: Value, given: Array) -> Value:
+    """It came from a joint probability, which has lost its digits if it is below the range of floating point."""
+    is_lost = (conditional.value > 0) & (conditional.value * given < accuracy.UNDERFLOW) & (given > 0)
+    return Value(conditional.value, conditional.error + np.where(is_lost, accuracy.UNDERFLOW / given, 0.0))
+
+
 class _Independent:
     def __init__(self, unit: Part, count: int, starts: Array) -> None:
         self.unit = unit
@@ -278,13 +284,14 @@ class Conditioning:
         risk, works, fails, if_working, if_failed, gain, loss, through = by_figure
         if_working = if_working.over(works).where(self.averaged, if_working)
         if_failed = if_failed.over(fails).where(self.averaged, if_failed)
+        is_tied = np.array([bool(self.structure.ties(name)) for name in self.names])
+        if_failed, gain = (_with_underflow(each, fails.value).where(is_tied, each) for each in (if_failed, gain))
         promised = signal.timing.accuracy
         term_error = promised if promised > accuracy.DIRECT else integrals.tolerance(signal)
         gain = if_failed.where(self.averaged, gain)
         loss = if_working.where(self.averaged, loss)
         birnbaum = gain.minus(loss, term_error, promised)
         # What a dependent unit's failure would mean is not known where it cannot have failed.
-        is_tied = np.array([bool(self.structure.ties(name)) for name in self.names])
         never_fails, never_works = (is_tied & (each.value == 0) for each in (fails, works))
         unknown = Value.of(np.nan)
         return Conditionals(

@@ -76,6 +76,10 @@ class CountedStructure:
         if any(map(self.assembly.setting.is_in_steps, self.assembly.chain_systems.values())):
             message = f"the rates of dependent components move in steps: {self.dependence}"
             raise Unsolvable(message, remedy=ranking)
+        for component in self.system.components.values():
+            if component.hidden_rate is not None and self.assembly.is_in_steps(component.rates):
+                message = f"{component.name} has hidden failures, and its rates move in steps"
+                raise Unsolvable(message, component.where, ranking)
 
     def unit(self, name: str) -> Part:
         """One of a component whose units are independent."""
@@ -155,7 +159,7 @@ class CountedStructure:
             channels.require_long_run(self.system, self.scope)
 
     def long_run_notes(self) -> list[str]:
-        parts = self.system.components.values()
+        parts = (part for part in self.system.components.values() if self.counts[part.name])
         doomed = [part.name for part in parts if part.life is not None and not is_repaired(part, self.scope)]
         remedy = "give a mission time with --t"
         return [

@@ -43,7 +43,7 @@ def signal_of_rows(
 ) -> Signal:
     """`figures` reads the members, at one parameter value, and holds about `held` other numbers for each point."""
     width = (held + sum(member.width for member in members)) // rows
-    return Signal([(_Rows(members, figures, width), np.ones(1))], rows, of_flows)
+    return Signal([(_Rows(members, figures, width), np.ones(1))], rows, of_flows, may_vanish=True)
 
 
 def spread(values: Array, when: Instants) -> Array:

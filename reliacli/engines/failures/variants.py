@@ -10,6 +10,7 @@ from reliacli.model import channels
 from reliacli.model.definition import Component, ComponentSystem, System
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, call, minus, number
+from reliacli.model.timeline import moves
 
 
 class _Mode(NamedTuple):
@@ -74,7 +75,7 @@ def _causes(component: Component, system: ComponentSystem, scope: Scope) -> Iter
     component = _counting_beta(component, scope)
     for mode in MODES:
         rate, beta = _rate_and_beta(component, mode)
-        if rate is None or not (system.reads_state(rate) or scope.number(rate)):
+        if rate is None or not (system.reads_state(rate) or moves(scope, rate) or scope.number(rate)):
             continue
         common = scope.decimal(beta) if beta else 0
         if common < 1:

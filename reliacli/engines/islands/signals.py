@@ -39,6 +39,7 @@ class Signal:
     batch: int
     of_flows: bool = False
     constant: float = 0.0
+    may_vanish: bool = False  # a row may be 0 in all states, which an outcome's chance is not
     is_error: bool = False  # stands for the estimated error of that function
     stretches: Stretches | None = None  # of the periods of events, for a nearby calendar
 
@@ -67,7 +68,7 @@ class Signal:
         Where that is not so, nothing is claimed. Only for a signal without calendars.
         """
         tops = [part for part, weights in self.terms if weights.any()]
-        recurs = np.full((self.batch, 1), bool(tops))
+        recurs = np.full((self.batch, 1), bool(tops) and not self.may_vanish)
         long_run = Instants(np.array([np.inf]), flows=self.of_flows)
         for unit in (part for part in _distinct_parts(tops) if not part.members):
             chances = unit.at(long_run)
