@@ -31,7 +31,7 @@ NO_TAIL_REMEDY = "Ask for reliability, with --t."
 
 def _fires_soon(expected: Array) -> Array:
     """Of rates times the times of the probes, (probes, transitions)."""
-    return ~(expected < LEAST_PERSISTENT).all(0)
+    return np.asarray(~(expected < LEAST_PERSISTENT).all(0))
 
 
 def _fires_ever(expected: Array) -> Array:
@@ -51,7 +51,7 @@ def _trapped(course: Course, fires: Callable[[Array], Array]) -> Array:
             lasting = [(chain.moves, fires(course.rates(moment) * times[:, None]))]
         for calendar, moves in chain.calendars():
             if calendar.first > course.now or not calendar.is_one_off:
-                lasting.append((moves, moves.weights(moment, PROBABILITY).any(0)))
+                lasting.append((moves, np.asarray(moves.weights(moment, PROBABILITY).any(0))))
         failed = np.asarray(course.members(FAILED, moment).any(0))
     except ReliaError:  # formulas need not hold so long after the last survivor
         return none
