@@ -1,4 +1,4 @@
-"""A unit or chain whose rates depend freely on the time, as a part. It has a fixed condition; only a life has events."""
+"""A unit or chain whose rates depend freely on the time, as a part. Its condition is fixed; only a life has events."""
 
 from __future__ import annotations
 
