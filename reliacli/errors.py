@@ -112,6 +112,13 @@ class Unsolvable(ReliaError):
     """The model is valid, but no method here gives this result to the promised accuracy."""
 
 
+class Unsuited(Unsolvable):
+    """An engine is not meant for the case, and the plan passes over it in silence: a later one stands in for it."""
+
+    def __init__(self) -> None:
+        super().__init__("")
+
+
 class Declined(Unsolvable):
     """An engine has found, while solving, that its method does not cover the case. Another may."""
 

@@ -67,6 +67,10 @@ def _has_components(problem: Problem) -> bool:
     return problem.system.of_components() is not None
 
 
+def _has_named_clocks(problem: Problem) -> bool:
+    return problem.system.has_named_clocks
+
+
 VALUES = (Form.VALUES,)
 SAMPLES = (Form.SAMPLES,)
 
@@ -112,7 +116,7 @@ ENGINES = (
         takes_one_offs=True,
     ),
     Row("samplers", "UnitSampler", SAMPLES, "following each unit", _has_components, takes_one_offs=True),
-    Row("samplers", "RaceSampler", SAMPLES, "following named clocks", takes_one_offs=True),
+    Row("samplers", "RaceSampler", SAMPLES, "following named clocks", _has_named_clocks, takes_one_offs=True),
     Row("samplers", "ChainSampler", SAMPLES, "a table of all states", takes_one_offs=True),
     Row("samplers", "RuleSampler", SAMPLES, "following the rules", takes_one_offs=True),
     Row("algebra.polynomials", "DiagramAlgebra", (Form.FORMULA,), "the reliability polynomial", _has_components),

@@ -15,7 +15,7 @@ from reliacli.engines.engine_table import Form
 from reliacli.engines.plan import plan
 from reliacli.engines.protocol import Fact, Problem
 from reliacli.engines.quantity import Frequency, Probability, Quantity
-from reliacli.errors import ReliaError, Unsolvable
+from reliacli.errors import ReliaError, Unsolvable, Unsuited
 from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.simulation.races import Race, RaceWalker, RuleRace
 from reliacli.markov.simulation.unit_race import UnitRace
@@ -75,6 +75,14 @@ def all_units(system: System, scope: Scope) -> int:
     )
 
 
+def _rules_if_any(builder: Lowered) -> RuleSystem | None:
+    """None for components that cannot be written as rules."""
+    try:
+        return builder.rules
+    except Unsolvable:
+        return None
+
+
 class UnitSampler(Simulating):
     """For components whose units each have a clock, or are sub-models that each walk by themselves."""
 
@@ -83,16 +91,12 @@ class UnitSampler(Simulating):
         if system.has_clocks:
             return None
         if not system.submodels or any(part.is_channel for part in self._system.components.values()):
-            return Unsolvable("")
+            return Unsuited()
         builder = Lowered(self._system, self.problem.scope)
         units = all_units(system, self.problem.scope)
         if units > limits.LISTED_UNITS or (builder.most_states > SOLVED_STATES and units <= MERGED_UNITS):
             return None
-        try:
-            builder.rules  # noqa: B018
-        except Unsolvable:
-            return None
-        return Unsolvable("")
+        return Unsuited() if _rules_if_any(builder) else None
 
     @property
     def _system(self) -> ComponentSystem:
@@ -207,7 +211,7 @@ class RaceSampler(Simulating):
     """For states and rules that have named clocks."""
 
     def objection(self, quantities: Sequence[Quantity]) -> Unsolvable | None:
-        return None if self.problem.system.has_named_clocks else Unsolvable("")
+        return None
 
     def solve(self, quantities: Sequence[Quantity]) -> Sampler:
         race = _rule_race(self.problem, quantities)

@@ -88,3 +88,60 @@ def test_a_table_has_the_tails_of_a_short_peak():
 def test_refusals(text, measure, time, complaint):
     with pytest.raises(ReliaError, match=complaint):
         limits(text, measure, time)
+
+
+TENTH = "{deterministic: {time: 0.1}}"
+HOUR = "{deterministic: {time: 1}}"
+THREE_TENTHS = "{deterministic: {time: 0.3}}"
+# The third tenth ends just as its rival is due, and comes first.
+COUNTING = """
+variables: {n: {max: 3}, lost: {max: 1}}
+down: lost == 1
+rules:
+  - {when: n < 3, clock: tenth, set: {n: n + 1}}
+"""
+RIVAL_CLOCK = f"clocks: {{tenth: {TENTH}, rival: {THREE_TENTHS}}}{COUNTING}"
+RIVAL_CLOCK += "  - {when: n < 3%s, clock: rival, set: {lost: 1}}"
+RIVAL_EVENT = f"clocks: {{tenth: {TENTH}}}{COUNTING}"
+RIVAL_EVENT += "events: {rival: {at: 0.3, moves: [{when: n < 3, set: {lost: 1}}]}}"
+# The spare is mended at 0.1 + 0.2, just as the main unit fails.
+JUST_MENDED = f"""
+components:
+  spare: {{life: {TENTH}, repair: {{deterministic: {{time: 0.2}}}}}}
+  main: {{life: {THREE_TENTHS}}}
+up: spare or main
+"""
+RARELY = "transitions: {a -> b: 1e-17, b -> a: %s}\ndown: [b]"
+LATE_RACE = "transitions: {a -> b: 1e-17, b -> c: %s, b -> a: %s}\ndown: [c]\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "measure", "time", "exact"),
+    [
+        (RIVAL_CLOCK % "", "unavailability", "1", 0),
+        (RIVAL_CLOCK % " and t < 5", "unavailability", "1", 0),
+        (RIVAL_EVENT, "unavailability", "1", 0),
+        (JUST_MENDED, "unreliability", "0.35", 0),
+        (RARELY % 1, "mean_unavailability", "1e18", 1e-17),
+        (f"components: {{unit: {{failure_rate: 1e-17, repair: {HOUR}}}}}", "mean_unavailability", "1e18", 1e-17),
+        (LATE_RACE % (1, "{clock: fix}") + f"clocks: {{fix: {HOUR}}}", "mttf", None, 1e17 / -expm1(-1)),
+        (LATE_RACE % (1, "'3 + 1/(1 + t)'"), "mttf", None, 4e17),
+        (
+            SHIFTS + "transitions: {a -> b: 0.1, b -> a: 'if(day, 1e18, 0.4)'}\ndown: [b]",
+            "unavailability",
+            "24",
+            -0.2 * expm1(-4),
+        ),
+    ],
+)
+def test_the_rounding_of_the_time_decides_nothing(text, measure, time, exact):
+    table = simulate(Question.parse(loads(text), time), [measure], 200, 1, 0.999)
+    columns = {column.name: column.values[0] for column in table.columns}
+    assert columns[measure] == pytest.approx(exact, rel=0.3, abs=0)
+    assert columns[f"{measure}_lower"] <= exact <= columns[f"{measure}_upper"]
+
+
+def test_fixed_times_do_not_drift_over_many_cycles():
+    model = loads(f"transitions: {{a -> b: {THREE_TENTHS}, b -> a: {THREE_TENTHS}}}\ndown: [b]")
+    table = simulate(Question.parse(model, "214.5"), ["expected_failures"], 10, 1, 0.95, plain=True)
+    assert [column.values[0] for column in table.columns if column.name == "expected_failures"] == [358]

@@ -30,6 +30,7 @@ def figure(tmp_path, model, measure, time):
 
 TESTED = {"test": {"every": 10, "moves": {"b": "a"}}}
 STIFF = {"transitions": {"a -> c": 1e6, "c -> a": 1e6, "a -> b": "1e-12*t", "c -> b": "1e-12*t"}, "down": ["b"]}
+FEW_LIVE_LONG = {"transitions": {"a -> b": "2*t", "a -> c": 1e-20, "c -> b": 1e-9}, "down": ["b"]}
 WORKS = math.exp(-0.1)
 CASES = {
     "infinite at 0": (unit("0.2*t^-0.8"), "reliability", "32", math.exp(-2)),
@@ -47,6 +48,9 @@ CASES = {
     "all but endless": (unit("if(t < 1, 1, 1e-20)"), "mttf", None, 1e20 / math.e),
     "few last long": (unit("if(t < 1, 60, 1e-24)"), "mttf", None, 1 / 60 + 1e24 * math.exp(-60)),
     "endless": (unit("exp(-t)"), "mttf", None, math.inf),
+    "slow, not endless": (unit("3e-36*t^2"), "mttf", None, 1e12 * math.gamma(4 / 3)),
+    "slow later": (unit("if(t < 7, 2*t, 2e-15)"), "mttf", None, math.pi**0.5 / 2 + 5e14 * math.exp(-49)),
+    "few live long": (FEW_LIVE_LONG, "ttf_variance", None, 1 - math.pi / 4 + 1e-2 * math.pi**0.5),
     "crossing": (pair("x >= if(t > 100, 2, 1)"), "expected_failures", "200", 1 - WORKS**4),
     "condition": (pair("x >= if(t >= 100, 2, 1)"), "reliability", "100", WORKS**2),
     "eased condition": (pair("x >= if(t < 100, 2, 0)"), "mttf", None, math.inf),

@@ -18,7 +18,7 @@ from reliacli.engines.plan import plan
 from reliacli.engines.protocol import Fact, Problem
 from reliacli.engines.quantity import UP, Kind, Probability, Quantity
 from reliacli.engines.structures import Structure
-from reliacli.errors import Unsolvable
+from reliacli.errors import Unsolvable, Unsuited
 from reliacli.model.counts import unit_counts
 from reliacli.model.definition import Component, DistributionSpec
 from reliacli.model.expressions.inequalities import with_values
@@ -54,15 +54,15 @@ class DiagramAlgebra:
 
     def objection(self, quantities: Sequence[Quantity]) -> Unsolvable | None:
         if any(each.is_whole_life or not isinstance(each.subject, Probability) for each in quantities):
-            return Unsolvable("")
+            return Unsuited()
         if self.system.dependence:
-            return Unsolvable("")
+            return Unsuited()
         if not quantities[0].of_life:
             return None
         if self.system.submodels:
-            return Unsolvable("")
+            return Unsuited()
         plain = not self._has_repairs() and self.numeric.lives.needs_no_chain(self.system.conditions.failed)
-        return None if plain else Unsolvable("")
+        return None if plain else Unsuited()
 
     def _has_repairs(self) -> bool:
         return any(part.repair is not None for part in self.system.components.values())

@@ -45,16 +45,16 @@ class AgeingWalker(UnitWalker):
 
     def _waits(self, state: State, seen: Situation, random: Generator) -> tuple[Array, Array]:
         outlook = cast(MovingOutlook, seen.outlook)
-        due = np.full((self.units + len(self.system.shocks), len(outlook.now)), np.inf)
+        waits = np.full((self.units + len(self.system.shocks), len(outlook.now)), np.inf)
         clock_runs = np.zeros_like(state["broken"])
         for units, role, timing in self.roles(state, seen):
             if isinstance(timing, DistributionSpec):
                 clock_runs[units] |= role
             else:
-                np.copyto(due[units], outlook.due(timing, role.sum(0), random), where=_one_of(role, random))
+                np.copyto(waits[units], outlook.waits(timing, role.sum(0), random), where=_one_of(role, random))
         for index, shock in enumerate(self.system.shocks, self.units):
-            due[index] = outlook.due(shock.rate, seen.running, random)
-        return due - outlook.now, clock_runs
+            waits[index] = outlook.waits(shock.rate, seen.running, random)
+        return waits, clock_runs
 
 
 def _one_of(units: Array, random: Generator) -> Array:

@@ -22,6 +22,7 @@ from reliacli.engines.timed_runs.time_functions import Eras, FineFlow, Flow, Lev
 from reliacli.markov.build.space import Frame
 from reliacli.markov.simulation.histories import COURSE_OF
 from reliacli.markov.simulation.outlook import Outlook, RatedMove, Risks
+from reliacli.markov.simulation.run_time import BRIEF_SHARE
 from reliacli.markov.simulation.walkers import holding_times
 from reliacli.model import timeline
 from reliacli.model.definition import Conditions, RuleSystem
@@ -136,6 +137,14 @@ class Kinds(Generic[Function]):
         return factors
 
 
+def _in_present_cells(flow: Flow, now: Array) -> tuple[MovingRates, Array]:
+    """As the one rate of some runs, and when they leave those cells."""
+    cells, until = flow.cells_at(now)
+    rate = MovingRates(1, now)
+    rate.add(0, np.arange(len(now)), np.ones(len(now)), cells)
+    return rate, until
+
+
 class MovingOutlook(Outlook):
     """What runs see from their states and times."""
 
@@ -166,24 +175,44 @@ class MovingOutlook(Outlook):
             self.pause[members] = np.minimum(self.pause[members], flow.limit(self.now[members]))
         return flows
 
-    def due(self, rate: Expression, copies: Array, random: Generator) -> Array:
-        """When the first of so many copies of a transition happens: where its integrated rate passes an Exp(1) draw."""
-        due = np.full(len(self.now), np.inf)
+    def waits(self, rate: Expression, copies: Array, random: Generator) -> Array:
+        """Until the first of so many copies of a transition happens: its integrated rate passes an Exp(1) draw."""
+        waits = np.full(len(self.now), np.inf)
         rows = np.flatnonzero(copies)
         if not len(rows):
-            return due
+            return waits
         kinds = self._timescape.kinds(rate, Flow, RATE)
         if kinds is None:
-            total = self.frame.amounts(rate, RATE, rows)[0] * copies[rows]
-            due[rows] = self.now[rows] + holding_times(total, False, random)
-            return due
+            waits[rows] = holding_times(self.frame.amounts(rate, RATE, rows)[0] * copies[rows], False, random)
+            return waits
         factors = kinds.factors(self.frame, rows) * copies
         for flow, members in self._flows(kinds, np.flatnonzero(factors)):
-            due[members] = flow.spent(self.now[members], holding_times(factors[members], False, random))
-        return due
+            amounts = holding_times(factors[members], False, random)
+            waits[members] = self._waits_for(flow, members, factors[members], amounts)
+        return waits
+
+    def _waits_for(self, flow: Flow, rows: Array, factors: Array, amounts: Array) -> Array:
+        """Until its integral passes the amounts. Where differences in its table lose the digits, a cell has them."""
+        now = self.now[rows]
+        waits = flow.spent(now, amounts) - now
+        swamped = np.flatnonzero(flow.is_swamped(now, factors))
+        if len(swamped):
+            rate, until = _in_present_cells(flow, now[swamped])
+            with np.errstate(divide="ignore", invalid="ignore"):
+                waits[swamped] = rate.waits(amounts[None, swamped])[0]
+            self.pause[rows[swamped]] = np.minimum(self.pause[rows[swamped]], until)
+        brief = np.flatnonzero(waits < BRIEF_SHARE * now)
+        if len(brief):
+            rate, _ = _in_present_cells(flow, now[brief])
+            with np.errstate(divide="ignore"):
+                at_present_rate = amounts[brief] / rate.hazards(np.zeros(len(brief)))[0]
+            waits[brief] = np.where(at_present_rate < BRIEF_SHARE * now[brief], at_present_rate, waits[brief])
+        return waits
 
     def rates(self, moves: Sequence[RatedMove]) -> Risks:
         """Up to the end of the present cell of each. So a short window gets a step, and a forced move, of its own."""
+        if not moves:  # a race needs a row of risks, if only of 0
+            return super().rates(moves)
         rates = MovingRates(len(moves), self.now)
         for move, (rate, copies) in enumerate(moves):
             kinds = self._timescape.kinds(rate, FineFlow, RATE)

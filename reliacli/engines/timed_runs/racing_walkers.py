@@ -13,12 +13,13 @@ from reliacli.engines.timed_runs.timed_frame import TimedFrame
 from reliacli.errors import ReliaError
 from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.simulation.outlook import Outlook
-from reliacli.markov.simulation.walkers import SIMULTANEOUS, Calendar, State, starting_values
+from reliacli.markov.simulation.run_time import SIMULTANEOUS, WAIT, FixedTimes, first_of, slack_of
+from reliacli.markov.simulation.walkers import Calendar, State, starting_values
 from reliacli.model.definition import ONE_MOVE_REMEDY, Rule
 from reliacli.model.expressions.scope import PROBABILITY
 from reliacli.model.timing import distribution
 
-CLOCKS = ":clocks"  # in a run's state: when each clock will fire; inf while it is idle
+CLOCKS = ":clocks"  # in a run's state: the time that each clock has left; inf while it is idle
 
 
 class _RuleRuns:
@@ -69,11 +70,11 @@ class TickWalker(_RuleRuns):
         labels = Outlook(frame).labels(system.conditions)
         until, has_event = self._meet_events(state, np.floor(now) + 1, random)
         self._by_chance(system.rules, state, np.flatnonzero(~has_event), until, random)
-        return labels, until
+        return labels | {WAIT: np.full(len(now), np.inf)}, until
 
 
 class RacingWalker(_RuleRuns):
-    """Each rule is given the time at which it would fire, and the first does. At one instant, the first listed.
+    """Each rule is given a wait until it would fire, and the first does. At one instant, the first listed.
 
     `restarting` names the clocks that any transition starts afresh, as it does a distribution on a listed transition.
     """
@@ -83,7 +84,12 @@ class RacingWalker(_RuleRuns):
         rules = space.system.rules
         clocks = {clock.name: clock for rule in rules if (clock := rule.general_clock)}
         self.distributions = [distribution(clock, space.scope) for clock in clocks.values()]
+        self.fixed_times = FixedTimes(self.distributions)
         self.places = {name: place for place, name in enumerate(clocks)}
+        self.slacks = np.zeros((len(rules) + 1, 1))  # of the wait of each rule, and of none
+        for index, rule in enumerate(rules):
+            if clock := rule.general_clock:
+                self.slacks[index] = slack_of(self.distributions[self.places[clock.name]])
         self.restarting = np.array([name in restarting for name in clocks], bool)
         self.sets_by_time = [any(timescape.moves(x.tree) for x in rule.updates.values()) for rule in rules]
 
@@ -102,16 +108,16 @@ class RacingWalker(_RuleRuns):
                     raise ReliaError(message + frame.describe(int(both.argmax())), rule.where, remedy)
             users[rule.clock.name].append((rule, holds))
 
-    def _wind_clocks(self, clocks: Array, enabled: list[Array], now: Array, random: Generator) -> None:
+    def _wind_clocks(self, clocks: Array, enabled: list[Array], random: Generator) -> None:
         """Stop those that no enabled rule uses, and start the others if they are idle."""
         is_used = np.zeros(clocks.shape, bool)
         for rule, holds in zip(self.space.system.rules, enabled):
             if clock := rule.general_clock:
                 is_used[self.places[clock.name]] |= holds
         clocks[~is_used] = np.inf
-        for due, used, time in zip(clocks, is_used, self.distributions):
-            fresh = np.flatnonzero(used & np.isinf(due))
-            due[fresh] = now[fresh] + time.draw(random, len(fresh))
+        for left, used, time in zip(clocks, is_used, self.distributions):
+            fresh = np.flatnonzero(used & np.isinf(left))
+            left[fresh] = time.draw(random, len(fresh))
 
     def _fire(self, index: int, state: State, frame: Frame, rows: Array, until: Array) -> None:
         rule = self.space.system.rules[index]
@@ -131,19 +137,23 @@ class RacingWalker(_RuleRuns):
         labels = outlook.labels(system.conditions)
         enabled = [outlook.truth(rule.when) for rule in system.rules]
         self._check_one_move_each(enabled, outlook.frame)
-        self._wind_clocks(state[CLOCKS], enabled, now, random)
+        clocks = state[CLOCKS]
+        self._wind_clocks(clocks, enabled, random)
 
-        due = np.empty((len(system.rules) + 1, len(now)))
+        no_rule = len(system.rules)
+        waits = np.full((no_rule + 1, len(now)), np.inf)
         for index, (rule, holds) in enumerate(zip(system.rules, enabled)):
             if clock := rule.general_clock:
-                due[index] = np.where(holds, state[CLOCKS][self.places[clock.name]], np.inf)
+                waits[index] = np.where(holds, clocks[self.places[clock.name]], np.inf)
             else:
-                due[index] = outlook.due(rule.weight, holds, random)
-        due[-1] = outlook.pause
-        soonest = due.min(0)
-        first = (due <= soonest * SIMULTANEOUS).argmax(0)
-        until, has_event = self._meet_events(state, soonest, random)
-        first[has_event | np.isinf(until)] = len(system.rules)
-        for index in np.flatnonzero(np.bincount(first)[: len(system.rules)]).tolist():
+                waits[index] = outlook.waits(rule.weight, holds, random)
+        wait = waits.min(0)
+        due = self.fixed_times.after(now, wait)
+        until, has_event = self._meet_events(state, np.minimum(due, outlook.pause), random)
+        fires = ~has_event & np.isfinite(until) & (due <= outlook.pause * SIMULTANEOUS)
+        elapsed = np.where(fires, wait, until - now)
+        np.maximum(np.subtract(clocks, elapsed, out=clocks, where=np.isfinite(clocks)), 0, out=clocks)
+        first = np.where(fires, first_of(waits, self.slacks), no_rule)
+        for index in np.flatnonzero(np.bincount(first)[:no_rule]).tolist():
             self._fire(index, state, outlook.frame, np.flatnonzero(first == index), until)
-        return outlook.closed(labels, until), until
+        return outlook.closed(labels, until) | {WAIT: np.where(fires, wait, np.inf)}, until

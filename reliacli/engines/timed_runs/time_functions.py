@@ -26,6 +26,7 @@ BEFORE = 1 - 2e-14  # a change at a time: it precedes an event then, whatever th
 REACHED = 1 + 5e-15  # a run that was sent to a time is there, but for rounding
 FIRST_INSTANT = NEAR_UNDERFLOW  # just after 0
 END_OF_ERAS = 1e50  # a run that has come so far stays as it is
+MOST_EXPOSURE = 1e9  # an Exp(1) draw that is added to no more keeps the six digits of the tables
 TIMES_IN_BATCH = 4096  # one that cancels sends all of its batch to decimals
 
 
@@ -208,11 +209,12 @@ class Flow(TimeFunction):
         further, rest = np.divmod(self._table.at(within) + amounts, self._table.whole)
         return np.maximum((rounds + further) * self._period + self._table.inverse(rest), now)
 
-
-class FineFlow(Flow):
-    """A rate in splitting, which takes it a cell at a time: a small integral is then no difference of large ones."""
-
-    _fineness = POINTWISE
+    def is_swamped(self, now: Array, factors: Array) -> Array:
+        """Whether the integral so far, times the factors, is so large that a draw would be lost in its rounding."""
+        assert self._table
+        if self._table.whole * factors.max() <= MOST_EXPOSURE:
+            return np.zeros(len(now), bool)
+        return self._table.at(now if self._eras else now % self._period) * factors > MOST_EXPOSURE
 
     def cells_at(self, now: Array) -> tuple[Cells, Array]:
         """The cell of each time within the `limit`, and when a run leaves it: just after its end, as for a `Level`."""
@@ -226,3 +228,9 @@ class FineFlow(Flow):
         cell = np.minimum(ends.searchsorted(within, "right"), len(ends) - 1)
         cells = Cells(origins + starts[cell], origins + ends[cell], terms[cell])
         return cells, cells.ends * AFTER
+
+
+class FineFlow(Flow):
+    """A rate in splitting, which takes it a cell at a time: a small integral is then no difference of large ones."""
+
+    _fineness = POINTWISE

@@ -13,7 +13,7 @@ from reliacli.engines.timed_runs.ageing_walker import AgeingWalker
 from reliacli.engines.timed_runs.moving_values import Timescape
 from reliacli.engines.timed_runs.racing_walkers import RacingWalker, TickWalker
 from reliacli.engines.timed_runs.timed_race import TimedRace
-from reliacli.errors import Unsolvable
+from reliacli.errors import Unsolvable, Unsuited
 from reliacli.markov.build.space import Space
 from reliacli.markov.simulation.unit_walker import UnitWalker
 from reliacli.markov.simulation.walkers import Walker
@@ -32,7 +32,7 @@ class AgeingUnitSampler(UnitSampler):
             return None
         if system.submodels and not has_channels and all_units(system, self.problem.scope) <= MERGED_UNITS:
             return None
-        return Unsolvable("")
+        return Unsuited()
 
     def _walker(self, system: ComponentSystem, space: Space, submodels: Mapping[str, Walker]) -> UnitWalker:
         return AgeingWalker(system, space, submodels, Timescape(self.problem, space.system))

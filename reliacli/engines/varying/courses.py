@@ -16,7 +16,7 @@ import numpy as np
 from reliacli import progress
 from reliacli.arrays import Array
 from reliacli.engines.quantity import FAILED, Frequency, Probability, RewardRate, StateSet, Subject, Time
-from reliacli.engines.varying.varying_chain import Moves, VaryingChain
+from reliacli.engines.varying.varying_chain import TimedTransitions, VaryingChain
 from reliacli.errors import Unsolvable
 from reliacli.floats import EPSILON
 from reliacli.markov.chain import sum_by
@@ -92,10 +92,10 @@ class Course:
             inside |= self.members(FAILED, moment)
         return inside != states.negated
 
-    def _living(self, moves: Moves, weights: Array, moment: Moment) -> Array:
+    def _living(self, moves: TimedTransitions, weights: Array, moment: Moment) -> Array:
         return np.where(self.members(FAILED, moment)[:, moves.source], 0.0, weights) if self.chain.of_life else weights
 
-    def _entering(self, moves: Moves, weights: Array, before: Array, after: Array) -> Array:
+    def _entering(self, moves: TimedTransitions, weights: Array, before: Array, after: Array) -> Array:
         crosses = ~before[:, moves.source] & after[:, moves.target]
         return sum_by(moves.source, np.where(crosses, weights, 0.0), self.chain.size)
 
@@ -152,7 +152,7 @@ class Course:
             states[failed] = 0
             states[-1] = ended
 
-    def _jump(self, moves: Moves, shares: Array, stay: Array, rounding: Array) -> None:
+    def _jump(self, moves: TimedTransitions, shares: Array, stay: Array, rounding: Array) -> None:
         size = self.chain.size
         self.march.errors[:size] += 2 * EPSILON * np.abs(self.march.values[:size])
         lost = rounding * np.abs(self.march.values[:size])
@@ -160,7 +160,7 @@ class Course:
             vector[:size] = vector[:size] * stay + np.bincount(moves.target, vector[moves.source] * shares, size)
         self.march.errors[:size] += lost
 
-    def _instant(self, time: Decimal, events: Sequence[Moves]) -> None:
+    def _instant(self, time: Decimal, events: Sequence[TimedTransitions]) -> None:
         moment = Moment(time)
         size = self.chain.size
         self._reread(moment)
@@ -202,13 +202,13 @@ class Course:
                 self.kept.append((origin, step))
             yield origin + step.end
 
-    def _calendar(self, until: float) -> dict[Decimal, list[Moves]]:
+    def _calendar(self, until: float) -> dict[Decimal, list[TimedTransitions]]:
         """The instants from now on that are known beforehand, with their events."""
         begin = Fraction(self.now * (1 + SAME_INSTANT))
         end = Fraction(until * (1 + SAME_INSTANT))
         series = [(x.first, x.every, [moves]) for x, moves in self.chain.calendars()]
         series += [(first, ends[-1], []) for ends in self._periods for first in ends]
-        instants: dict[Fraction, list[Moves]] = defaultdict(list)
+        instants: dict[Fraction, list[TimedTransitions]] = defaultdict(list)
         for first, every, events in series:
             counts = range(max(0, (begin - first) // every + 1) if self._is_open else 0, (end - first) // every + 1)
             if len(instants) + counts.stop - counts.start > MOST_SWITCHES:

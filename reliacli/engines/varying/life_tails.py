@@ -26,18 +26,19 @@ POWER_TAIL_ERROR = 1e-3  # relative, of a tail that is taken for a power
 LEAST_PERSISTENT = 1e-6  # a rate times the time, below which a transition may have died away
 PERSISTENT_GROWTH = 2  # of that product over three decades: more than sampling makes of a rate that falls as 1/t
 PROBES = np.geomspace(1e3, 1e9, 499)  # multiples of the time reached, at which the later rates are looked at
+LEAST_DECLINE = 1e-6  # of a power of the time, beyond the order of a moment; it keeps a negligible tail within 1e-12
 NO_TAIL_REMEDY = "Ask for reliability, with --t."
 
 
 def _fires_soon(expected: Array) -> Array:
     """Of rates times the times of the probes, (probes, transitions)."""
-    return np.asarray(~(expected < LEAST_PERSISTENT).all(0))
+    return np.asarray(~(expected < 1).all(0))
 
 
 def _fires_ever(expected: Array) -> Array:
     """However small a rate is, it has not died away while it gains on 1/t."""
     earlier, later = (half.max(0) for half in np.array_split(expected, 2))
-    return _fires_soon(expected) | (later > PERSISTENT_GROWTH * earlier)
+    return ~(expected < LEAST_PERSISTENT).all(0) | (later > PERSISTENT_GROWTH * earlier)
 
 
 def _trapped(course: Course, fires: Callable[[Array], Array]) -> Array:
@@ -60,6 +61,16 @@ def _trapped(course: Course, fires: Callable[[Array], Array]) -> Array:
     trapped = course.march.values[: chain.size] > course.march.errors[: chain.size]
     trapped[graph.reachable(Transitions(chain.size, target, source, np.ones((1, len(source)))), failed)] = False
     return trapped
+
+
+def _all_are_emptying(course: Course, before: Array, order: int) -> bool:
+    """Whether each living state has lost faster than a moment grows, since the round that had the chances `before`.
+
+    One that has not may hold a few who live far longer than the rest.
+    """
+    living = slice(course.chain.size - 1)
+    chances, errors = course.march.values[living], course.march.errors[living]
+    return bool(((chances <= errors) | (chances * HORIZON_GROWTH ** (order + LEAST_DECLINE) <= before[living])).all())
 
 
 def never_failing(course: Course) -> float:
@@ -87,6 +98,7 @@ def whole_life(course: Course) -> tuple[Array, Array]:
     power = math.nan
     while True:
         before = course.survival
+        chances = course.march.values.copy()
         course.advance(max(HORIZON_GROWTH * course.now, 1.0))
         totals, errors = course.march.values[size:], course.march.errors[size:]
         survival = course.survival
@@ -96,7 +108,9 @@ def whole_life(course: Course) -> tuple[Array, Array]:
         if lingers and _trapped(course, _fires_ever).any():
             if is_negligible or course.now > LAST_HORIZON or not course.may_switch(course.now, LAST_HORIZON):
                 return _endless(course, totals, errors, orders > 0)
-        elif survival < UNDERFLOW or (is_negligible and not lingers):
+        elif survival < UNDERFLOW or (
+            is_negligible and not lingers and _all_are_emptying(course, chances, orders.max())
+        ):
             return totals, errors + scale
         earlier, power = power, math.log(before / survival, HORIZON_GROWTH)
         if course.now > LAST_HORIZON:

@@ -27,16 +27,16 @@ from reliacli.model.varying.timed_terms import Formula, Moment, TimedTerms
 OUT_OF_RANGE = Domain(lambda x: x == 0, "", "")
 
 
-class Move(NamedTuple):
+class TimedTransition(NamedTuple):
     weight: Formula
     complement: Formula  # one minus it, subtracted before rounding
     targets: Array
 
 
-class Moves:
+class TimedTransitions:
     """The transitions of a model, or of one of its events."""
 
-    def __init__(self, chain: VaryingChain, moves: Sequence[Move], barred: Sequence[Formula] = ()) -> None:
+    def __init__(self, chain: VaryingChain, moves: Sequence[TimedTransition], barred: Sequence[Formula] = ()) -> None:
         self._chain = chain
         self._moves = moves
         self._barred = barred
@@ -92,8 +92,8 @@ class VaryingChain:
 
     terms: TimedTerms
     initial: Array
-    moves: Moves
-    events: list[tuple[Event, Moves]]
+    moves: TimedTransitions
+    events: list[tuple[Event, TimedTransitions]]
     name: Callable[[int], str]
 
     def __init__(self, system: System, scope: Scope, of_life: bool, most_states: int) -> None:
@@ -117,10 +117,12 @@ class VaryingChain:
     def formula(self, expression: Expression, states: Array) -> Formula:
         return Formula(self.terms.of(expression.tree), expression, states)
 
-    def _move(self, weight: Expression, sources: Array, targets: Array) -> Move:
+    def _move(self, weight: Expression, sources: Array, targets: Array) -> TimedTransition:
         moving = ~self._ended[sources] & ((sources != targets) | self.discrete)
         complement = weight.derive(minus(number(1), weight.tree))
-        return Move(self.formula(weight, sources[moving]), self.formula(complement, sources[moving]), targets[moving])
+        return TimedTransition(
+            self.formula(weight, sources[moving]), self.formula(complement, sources[moving]), targets[moving]
+        )
 
     def _from_states(self, system: StateSystem, most_states: int) -> None:
         builder = Listed(replace(system, transitions=(), events=(), rewards={}), self.scope.at(0))
@@ -134,9 +136,9 @@ class VaryingChain:
             earning = [(x, np.array([state])) for state, x in amounts.items() if not self._ended[state]]
             self.labels[f"reward:{name}"] = [self.formula(*each) for each in earning]
 
-        def moves(transitions: Iterable[Transition]) -> Moves:
+        def moves(transitions: Iterable[Transition]) -> TimedTransitions:
             timed = ((x.timing, np.array([x.source]), np.array([x.target])) for x in transitions)
-            return Moves(self, [self._move(x, *ends) for x, *ends in timed if isinstance(x, Expression)])
+            return TimedTransitions(self, [self._move(x, *ends) for x, *ends in timed if isinstance(x, Expression)])
 
         self.moves = moves(system.transitions)
         self.events = [(event, moves(event.moves)) for event in system.events]
@@ -163,7 +165,7 @@ class VaryingChain:
         labels |= {f"reward:{name}": reward for name, reward in conditions.rewards.items()}
         self.labels = {key: [self.formula(expression, self.kept)] for key, expression in labels.items()}
 
-        def moves(rules: Iterable[Rule]) -> Moves:
+        def moves(rules: Iterable[Rule]) -> TimedTransitions:
             found = []
             barred = []
             for rule in rules:
@@ -179,14 +181,14 @@ class VaryingChain:
                     remedy = "Narrow the rule's 'when', or widen the variable's range."
                     fault = weight._replace(what=f"{rule.label} sets a variable outside its range", remedy=remedy)
                     barred.append(self.formula(fault, np.flatnonzero(enabled & ~inside)))
-            return Moves(self, found, barred)
+            return TimedTransitions(self, found, barred)
 
         self.moves = moves(system.rules)
         self.events = [(event, moves(event.rules)) for event in system.events]
 
-    def calendars(self) -> Iterator[tuple[listed.Periodic, Moves]]:
+    def calendars(self) -> Iterator[tuple[listed.Schedule, TimedTransitions]]:
         for event, moves in self.events:
-            yield listed.calendar(event, self.scope, None), moves  # type: ignore[arg-type]
+            yield listed.schedule(event, self.scope), moves
 
     def checked(self, formula: Formula, moment: Moment, domain: Domain) -> Array:
         """(times, its states). A value may be infinite at one instant, but not within a piece."""

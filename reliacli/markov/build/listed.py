@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +22,15 @@ from reliacli.stats.distributions import Deterministic, Distribution
 CALENDAR_DENOMINATOR = 10**35  # the nearest fraction with none larger recovers 1/3 from its decimals
 
 
-def calendar(event: Event, scope: Scope, transitions: Transitions) -> Periodic:
-    """An event with its times as fractions, so that it is known exactly when two events coincide."""
+class Schedule(NamedTuple):
+    """An event's times as fractions, so that it is known exactly when two events coincide."""
 
+    first: Fraction
+    every: Fraction
+    is_one_off: bool
+
+
+def schedule(event: Event, scope: Scope) -> Schedule:
     def exactly(expression: Expression, domain: Domain) -> Fraction:
         return Fraction(scope.decimal(expression, domain)).limit_denominator(CALENDAR_DENOMINATOR)
 
@@ -31,7 +38,12 @@ def calendar(event: Event, scope: Scope, transitions: Transitions) -> Periodic:
     if not every:
         remedy = f"It must be at least {1 / CALENDAR_DENOMINATOR:g}."
         raise ReliaError(f"{event.every.what} is too short", event.every.where, remedy)
-    return Periodic(exactly(event.first, NON_NEGATIVE), every, transitions, event.is_one_off)
+    return Schedule(exactly(event.first, NON_NEGATIVE), every, event.is_one_off)
+
+
+def calendar(event: Event, scope: Scope, transitions: Transitions) -> Periodic:
+    first, every, is_one_off = schedule(event, scope)
+    return Periodic(first, every, transitions, is_one_off)
 
 
 def _weighted(system: StateSystem, listed: Sequence[Transition], scope: Scope, domain: Domain) -> Transitions:

@@ -17,6 +17,8 @@ from reliacli.arrays import Array, quiet
 from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.markov.simulation.outlook import FixedRates, Risks
 from reliacli.markov.simulation.races import NO_MOVE, Clocks, Field, Winners, pick, residual
+from reliacli.markov.simulation.run_time import SIMULTANEOUS, FixedTimes, slack_of, tied_for_first
+from reliacli.model.expressions.floating import RELATIVE_TIE
 from reliacli.stats.distributions import Deterministic
 
 SLOW = 0.1  # a clock is forced if its cumulative hazard over a typical stay in the state is less
@@ -74,7 +76,7 @@ def _waits_given_one(risks: Sequence[Risks], span: Array, random: Generator) -> 
     return [each.waits(rows) for each, rows in zip(risks, by_risk)]
 
 
-def _soonest(waits: list[Array], span: Array) -> Array:
+def _soonest(waits: list[Array], span: Array | float) -> Array:
     return np.minimum(np.vstack(waits).min(0, initial=np.inf), span)
 
 
@@ -87,11 +89,12 @@ class Branches(NamedTuple):
     waits: Array  # (3, runs): for a forced move, for a drawn clock, and for the end of the race
     untils: Array
     among: dict[int, Array]  # for a branch of like clocks, their weights (clocks, runs)
+    is_instant: Array  # whether the race only leads from a time, as from the end of an interval, to just after it
 
     @quiet
     def mean_wait(self) -> Array:
         shares = np.array([self.chances[self.timing == row].sum(0) for row in range(len(self.waits))])
-        return np.where(shares > 0, shares * self.waits, 0.0).sum(0)
+        return np.where((shares > 0) & ~self.is_instant, shares * self.waits, 0.0).sum(0)
 
     def winners(self, branch: Array, parent: Array, random: Generator) -> Winners:
         clock = np.zeros(len(parent), int)
@@ -138,15 +141,27 @@ def _slow_and_quick(clocks: list[Clocks], stay: Array) -> tuple[list[_Running], 
     return slow, [_Running(each, each.running & ~chosen) for each, chosen in zip(clocks, is_slow)]
 
 
+def _left_of_fixed(clocks: list[Clocks]) -> list[Array]:
+    """The time that each has left. Those that tie for the least but for rounding are made equal."""
+    if not clocks:
+        return []
+    left = np.vstack([np.where(x.running, x.distribution.moments()[0] - x.ages, np.inf) for x in clocks])
+    slacks = np.vstack([np.full((len(x.ages), 1), slack_of(x.distribution)) for x in clocks])
+    if len(left):
+        left = np.maximum(np.where(tied_for_first(left, slacks), left.min(0), left), 0)
+    return np.split(left, np.cumsum([len(x.ages) for x in clocks])[:-1])
+
+
 @quiet
-def branch(field: Field, now: Array, limit: Array, random: Generator) -> Branches:
+def branch(field: Field, now: Array, limit: Array, fixed_times: FixedTimes, random: Generator) -> Branches:
     """The race ends at a fixed clock, the deadline or the limit, unless a rate or another clock comes first."""
     fixed = {index: x for index, x in enumerate(field.clocks) if isinstance(x.distribution, Deterministic)}
     general = {index: x for index, x in enumerate(field.clocks) if index not in fixed}
-    left = [np.where(x.running, x.distribution.moments()[0] - x.ages, np.inf) for x in fixed.values()]
-    to_fixed = np.maximum(np.vstack([np.full(len(now), np.inf), *left]).min(0), 0)
+    left = _left_of_fixed(list(fixed.values()))
+    to_fixed = _soonest(left, np.inf) if fixed else np.full(len(now), np.inf)
+    fixed_due = fixed_times.after(now, to_fixed)
     end = np.minimum(field.deadline, limit)
-    by_fixed = np.isfinite(to_fixed) & (now + to_fixed <= end)
+    by_fixed = np.isfinite(to_fixed) & (fixed_due <= end * SIMULTANEOUS)
     by_deadline = ~by_fixed & (field.deadline <= limit) & np.isfinite(end)
     span = np.where(by_fixed, to_fixed, np.maximum(end - now, 0))
 
@@ -190,7 +205,8 @@ def branch(field: Field, now: Array, limit: Array, random: Generator) -> Branche
     outcomes = len(rates) + len(field.clocks) + np.arange(len(field.outcomes))
     waits = np.array([to_forced, to_quick, span])
     untils = np.minimum(now + waits, end)
-    untils[-1] = np.where(by_fixed, untils[-1], end)
+    untils[-1] = np.where(by_fixed, np.minimum(fixed_due, end), end)
+    instant = RELATIVE_TIE * now  # late in a run, a whole fixed time may be shorter, and still counts
     return Branches(
         np.vstack(chances),
         np.array([*range(len(rates)), *of_clocks, *outcomes, NO_MOVE]),
@@ -198,4 +214,5 @@ def branch(field: Field, now: Array, limit: Array, random: Generator) -> Branche
         waits,
         untils,
         dict(enumerate([*slow_hazards, *quick_firsts, *fixed_firsts], len(rates))),
+        (end - now <= instant) | ((to_fixed <= instant) & (fixed_times.shortest > instant)),
     )

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from reliacli.arrays import Array
-from reliacli.markov.simulation.walkers import SIMULTANEOUS, State, Walker
+from reliacli.markov.simulation.run_time import SIMULTANEOUS, WAIT
+from reliacli.markov.simulation.walkers import State, Walker
 
 ARRAYS_PER_COPY = 2  # whether it is down, and until when
 
@@ -23,6 +24,7 @@ class CopyWalks:
         self.width = count * (walker.width + ARRAYS_PER_COPY)
         self._down = f"{name}:down"
         self._due = f"{name}:due"
+        self._wait = f"{name}:wait"
         self._prefix = f"{name}/"
 
     def start(self, random: Generator, runs: int) -> State:
@@ -30,13 +32,18 @@ class CopyWalks:
         labels, due = self.walker.step(inner, np.zeros(self.count * runs), random)
         flat = {self._prefix + key: values for key, values in inner.items()}
         flat |= {self._down: labels["down"], self._due: due}
-        return {key: values.reshape(*values.shape[:-1], self.count, runs).copy() for key, values in flat.items()}
+        state = {key: values.reshape(*values.shape[:-1], self.count, runs).copy() for key, values in flat.items()}
+        return state | {self._wait: np.full(runs, np.inf)}
 
     def working(self, state: State) -> Array:
         return self.count - state[self._down].sum(0)
 
     def due(self, state: State) -> Array:
         return state[self._due].min(0)
+
+    def latest_wait(self, state: State) -> Array:
+        """That of the copy which moved last. If it is brief, nothing else is likely to come before its end."""
+        return state[self._wait]
 
     def advance(self, state: State, runs: Array, random: Generator) -> None:
         """In some runs, take the next transition. Copies that share its instant, as at an event, move together."""
@@ -55,3 +62,5 @@ class CopyWalks:
             state[self._prefix + key][..., copies, rows] = values
         state[self._down][copies, rows] = labels["down"]
         state[self._due][copies, rows] = until
+        state[self._wait][runs] = np.inf
+        np.minimum.at(state[self._wait], rows, labels[WAIT])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from reliacli.arrays import Array
+from reliacli.markov.simulation.run_time import WAIT, restore_brief
 from reliacli.markov.simulation.walkers import Walker
 
 PILOT_RUNS = 64  # enough for a median that only sizes the work
@@ -119,6 +120,7 @@ class _Recorder:
     def leave(self, ongoing: _Ongoing, labels: dict[str, Array], until: Array, absorbed: Array) -> None:
         """Add the whole sojourn to the integrals. That of an absorbed run has no end."""
         sojourn = np.where(absorbed, 0.0, until - np.where(absorbed, 0.0, ongoing.now))
+        restore_brief(sojourn, labels[WAIT], until)
         for key in self.keys:
             ongoing.integrals[key] += labels[key] * sojourn
         ongoing.uptime += ongoing.was_up * sojourn

@@ -15,6 +15,7 @@ from reliacli.arrays import Array, quiet
 from reliacli.errors import ReliaError
 from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.simulation.outlook import Outlook, Risks
+from reliacli.markov.simulation.run_time import SIMULTANEOUS, WAIT, FixedTimes, first_of, slack_of
 from reliacli.markov.simulation.walkers import Calendar, State, starting_values
 from reliacli.model.definition import ONE_MOVE_REMEDY, Rule
 from reliacli.model.expressions.scope import PROBABILITY
@@ -58,6 +59,7 @@ class Winners(NamedTuple):
 
 class Race(Protocol):
     width: int  # numbers per run
+    fixed_times: FixedTimes
 
     def start(self, random: Generator, runs: int) -> State: ...
 
@@ -99,6 +101,7 @@ class RuleRace:
             if clock := rule.general_clock:
                 self.users.setdefault(clock.name, []).append(rule)
                 self.distributions[clock.name] = distribution(clock, scope)
+        self.fixed_times = FixedTimes(self.distributions.values())
         self.restarted = np.array([name in restarted for name in self.users], bool)
         self.events = [system.rules] * system.discrete + [event.rules for event in system.events]
         self.calendar = Calendar.of_rules(space, with_steps=system.discrete)
@@ -198,26 +201,27 @@ class RaceWalker:
         self.race = race
         self.width = race.width
         self.start = race.start
+        self._slacks = np.array([0.0, *map(slack_of, race.distributions.values())])[:, None]
 
     @quiet
     def step(self, state: State, now: Array, random: Generator) -> tuple[dict[str, Array], Array]:
         field = self.race.line_up(state, now)
         runs = len(now)
-        waits = np.full((len(field.clocks) + 2, runs), np.inf)
+        waits = np.full((len(field.clocks) + 1, runs), np.inf)
         waits[0] = field.rates.waits(random.standard_exponential(field.rates.shape)).min(0)
         rates = field.rates.hazards(waits[0])
         for index, (clock, ages, running) in enumerate(field.clocks, 1):
             exposure = random.standard_exponential(int(running.sum()))
             waits[index, running[0]] = residual(clock, ages[running], exposure)
-        ends = now + waits
-        ends[-1] = field.deadline
-        first = ends.argmin(0)
-        until = ends.min(0)
-        is_deadline = first == len(ends) - 1
+        wait = waits.min(0)
+        due = self.race.fixed_times.after(now, wait)
+        is_deadline = field.deadline * SIMULTANEOUS < due
+        first = np.where(is_deadline, len(waits), first_of(waits, self._slacks))
+        until = np.minimum(due, field.deadline)
         move = len(rates) + first - 1 + is_deadline * pick(field.outcomes, random)
         if len(rates):
             move = np.where(first == 0, pick(rates, random), move)
         move[np.isinf(until)] = NO_MOVE
-        winners = Winners(np.arange(runs), move, np.zeros(runs, int), until - now, until)
+        winners = Winners(np.arange(runs), move, np.zeros(runs, int), np.where(is_deadline, until - now, wait), until)
         self.race.finish(field, state, winners, random)
-        return field.labels, until
+        return field.labels | {WAIT: np.where(is_deadline, np.inf, wait)}, until

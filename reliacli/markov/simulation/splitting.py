@@ -15,7 +15,6 @@ from reliacli.arrays import Array
 from reliacli.markov.simulation.branches import Branches, branch
 from reliacli.markov.simulation.histories import CROSSINGS, JUST_AFTER
 from reliacli.markov.simulation.races import AGE, Field, Race
-from reliacli.model.expressions.floating import RELATIVE_TIE
 
 FIRST_FAILURES = "first failures"
 MOST_CELLS = 60_000_000  # numbers held for the runs of one step
@@ -77,11 +76,10 @@ def _label(field: Field, key: str) -> Array:
 
 
 def _scores(
-    course: Course, field: Field, entries: dict[str, Array], branches: Branches, goes_on: Array, now: Array
+    course: Course, field: Field, entries: dict[str, Array], branches: Branches, goes_on: Array
 ) -> tuple[Array, Array]:
     """Where each series counts, and what it gains; unweighted."""
     wait = np.where(goes_on, branches.mean_wait(), 0.0)
-    wait[branches.untils[-1] <= now * (1 + RELATIVE_TIE)] = 0  # as from a move at the end of an interval to just after
     if np.isinf(wait).any():
         raise Unmanageable
     presence = []
@@ -124,8 +122,8 @@ def split(race: Race, course: Course, guide: Guide, random: Generator, runs: int
             origin = place[0]
         elif np.isinf(limits[0]):
             goes_on &= (place != origin) | state[AGE].any(0)
-        branches = branch(field, now, limits[interval], random)
-        presence, scores = (weights * x for x in _scores(course, field, entries, branches, goes_on, now))
+        branches = branch(field, now, limits[interval], race.fixed_times, random)
+        presence, scores = (weights * x for x in _scores(course, field, entries, branches, goes_on))
         for total, gains in zip(sums, scores):
             rows = np.flatnonzero(gains)
             np.add.at(total, (root[rows], interval[rows]), gains[rows])

@@ -20,6 +20,7 @@ class UnitRace:
     def __init__(self, walker: UnitWalker) -> None:
         self.walker = walker
         self.width = walker.width
+        self.fixed_times = walker.fixed_times
         timings = ((units, x) for part, units in walker.parts for x in (part.life, part.standby_rate, part.repair))
         roles = [(units, timing) for units, timing in timings if timing is not None]
         self.rated = [units for units, timing in roles if not isinstance(timing, DistributionSpec)]

@@ -17,7 +17,8 @@ from reliacli.arrays import Array
 from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.simulation.copies import CopyWalks
 from reliacli.markov.simulation.outlook import Outlook
-from reliacli.markov.simulation.walkers import SIMULTANEOUS, State, Walker, starting_values
+from reliacli.markov.simulation.run_time import SIMULTANEOUS, WAIT, FixedTimes, may_tie, slack_of, tied_for_first
+from reliacli.markov.simulation.walkers import State, Walker, starting_values
 from reliacli.model.definition import ComponentSystem, DistributionSpec, Shock
 from reliacli.model.expressions.scope import PROBABILITY
 from reliacli.model.expressions.tree import Expression
@@ -68,6 +69,11 @@ class UnitWalker:
             for broken, timing in ((False, part.life), (True, part.repair))
             if isinstance(timing, DistributionSpec)
         }
+        self.fixed_times = FixedTimes(self.distributions.values())
+        self._slacks = np.zeros((2, self.units + len(system.shocks), 1))  # of each wait, while working and while broken
+        for part, units in self.parts:
+            for broken in (False, True):
+                self._slacks[int(broken), units] = slack_of(self.distributions.get((part.name, broken)))
         self.pools = system.crew_pools()
         self.pool_of = {name: pool.name for pool in self.pools for name in pool.served}
 
@@ -139,6 +145,16 @@ class UnitWalker:
         with np.errstate(divide="ignore"):
             return random.standard_exponential(rates.shape) / rates, clock_runs
 
+    def _first(self, waits: Array, broken: Array) -> Array:
+        """The unit or shock with the least wait in each run."""
+        if not len(waits):
+            return np.zeros(waits.shape[1], int)
+        if not may_tie(waits, self._slacks.max()):
+            return waits.argmin(0)
+        in_life, in_repair = self._slacks
+        slacks = np.where(np.pad(broken, ((0, len(self.system.shocks)), (0, 0))), in_repair, in_life)
+        return tied_for_first(waits, slacks).argmax(0)
+
     def hit(self, shock: Shock, frame: Frame, rows: Array, broken: Array, struck: Array, random: Generator) -> Array:
         """The units that a shock fails, in runs that are these `rows` of the frame."""
         failing = np.zeros_like(broken)
@@ -157,9 +173,9 @@ class UnitWalker:
         return changed
 
     def _move_copies(self, state: State, own_due: Array, own_place: Array, random: Generator) -> tuple[Array, Array]:
-        """Move the sub-models that come before the plain units. Returns when each run moves, and if those units do.
+        """Move the sub-models that come before the plain units. Returns when each run moves, and whose turn it is.
 
-        At one instant, components take their turn in their listed order.
+        The plain units have turn 0. At one instant, components take their turn in their listed order.
         """
         due = np.array([own_due, *(copies.due(state) for copies in self.copies.values())])
         places = np.array(np.broadcast_arrays(own_place, *(self.system.members[name] for name in self.copies)))
@@ -168,7 +184,7 @@ class UnitWalker:
         turn[np.isinf(soonest)] = 0
         for index, copies in enumerate(self.copies.values(), 1):
             copies.advance(state, np.flatnonzero(turn == index), random)
-        return soonest, turn == 0
+        return soonest, turn
 
     def _frame_of_shocks(self, frame: Frame, until: Array) -> Frame:
         """In which their chances are read."""
@@ -181,15 +197,20 @@ class UnitWalker:
         end = seen.outlook.pause
         waits[: self.units] = np.where(clock_runs, state["remaining"], waits[: self.units])
         wait = waits.min(0, initial=np.inf)
-        first = waits.argmin(0) if len(waits) else np.zeros(len(now), int)
+        first = self._first(waits, broken)
         happens = np.isfinite(wait)
-        until = now + wait
+        until = self.fixed_times.after(now, wait)
+        drawn = wait
         if np.isfinite(end).any():
             happens &= until <= end
+            drawn = np.where(happens, wait, np.inf)
             wait = np.minimum(wait, end - now)
             until = np.minimum(until, end)
         if self.copies:
-            soonest, is_own_turn = self._move_copies(state, until, self.places[first], random)
+            by_turn = np.array([drawn, *(copies.latest_wait(state) for copies in self.copies.values())])
+            soonest, turn = self._move_copies(state, until, self.places[first], random)
+            drawn = by_turn[turn, np.arange(len(now))]
+            is_own_turn = turn == 0
             until = np.maximum(soonest, now)
             wait = np.where(is_own_turn, wait, np.minimum(wait, until - now))
             happens &= is_own_turn
@@ -199,4 +220,4 @@ class UnitWalker:
         np.copyto(state["since"], until, where=changed)
         broken ^= changed
         self._start_clocks(state, changed, random)
-        return seen.outlook.closed(seen.labels, until), until
+        return seen.outlook.closed(seen.labels, until) | {WAIT: drawn}, until

@@ -11,11 +11,11 @@ from numpy.random import Generator
 from reliacli.arrays import Array
 from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.chain import Chain, Transitions
+from reliacli.markov.simulation.run_time import SIMULTANEOUS, WAIT, FixedTimes
 from reliacli.model.definition import BEYOND_ALL_TIME, Rule
 from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY, RATE
 
 State = dict[str, Array]  # the last axis of each array runs over the runs
-SIMULTANEOUS = 1 + 1e-15  # events whose times differ only by rounding happen in their listed order
 NEVER = BEYOND_ALL_TIME / 10  # an event that happens once has a longer period
 
 
@@ -25,7 +25,10 @@ class Walker(Protocol):
     def start(self, random: Generator, runs: int) -> State: ...
 
     def step(self, state: State, now: Array, random: Generator) -> tuple[dict[str, Array], Array]:
-        """Take one transition in every run, in place. Returns the labels of the states left, and when they are left."""
+        """Take one transition in every run, in place.
+
+        Returns the labels of the states left, with WAIT among them, and when they are left.
+        """
 
 
 class Calendar:
@@ -47,14 +50,14 @@ class Calendar:
         return {":met": np.zeros((len(self.first), runs))} if len(self.first) else {}
 
     def upcoming(self, state: State, until: Array) -> tuple[Array, Array]:
-        """The sooner of `until` and the next event, and which event that is; -1 for none."""
+        """The sooner of `until` and the next event, and which event that is; -1 for none. It yields in a tie."""
         if not len(self.first):
             return until, np.full(len(until), -1)
         due = self.first + state[":met"] * self.every
         due[due >= NEVER] = np.inf
         which = (due <= due.min(0) * SIMULTANEOUS).argmax(0)
         soonest = due[which, np.arange(len(until))]
-        return np.minimum(until, soonest), np.where(soonest < until, which, -1)
+        return np.minimum(until, soonest), np.where(soonest * SIMULTANEOUS < until, which, -1)
 
     def meet(self, state: State, event: Array) -> None:
         if len(self.first):
@@ -118,14 +121,14 @@ class ChainWalker:
         firsts = [float(event.first) for event in chain.events]
         periods = [float(event.every) for event in chain.events]
         self.calendar = Calendar(firsts, periods)
+        self.fixed_times = FixedTimes(chain.clocks.values())
         self.labels = {key: label.ravel() for key, label in chain.labels.items() if key != "code"}
 
     def start(self, random: Generator, runs: int) -> State:
         at = random.choice(self.chain.size, runs, p=self.chain.initial[0])
-        due, target = self._next_transition(at, np.zeros(runs), random)
-        return {"at": at, "due": due, "target": target} | self.calendar.start(runs)
+        return {"at": at} | self._next_transition(at, np.zeros(runs), random) | self.calendar.start(runs)
 
-    def _next_transition(self, at: Array, now: Array, random: Generator) -> tuple[Array, Array]:
+    def _next_transition(self, at: Array, now: Array, random: Generator) -> State:
         """When each run will leave the state it has just entered, and for which."""
         wait = holding_times(self.choice.outflow[at], self.chain.discrete, random)
         target = self.choice.pick(at, random)
@@ -135,7 +138,7 @@ class ChainWalker:
             sooner = clock_times < wait[rows]
             wait[rows[sooner]] = clock_times[sooner]
             target[rows[sooner]] = self.chain.transitions.target[transition]
-        return now + wait, np.where(np.isinf(wait), at, target)
+        return {"due": self.fixed_times.after(now, wait), "target": np.where(np.isinf(wait), at, target), WAIT: wait}
 
     def step(self, state: State, now: Array, random: Generator) -> tuple[dict[str, Array], Array]:
         left = state["at"]
@@ -143,13 +146,14 @@ class ChainWalker:
         until, event = self.calendar.interrupt(state, state["due"])
         for index, choice in enumerate(self.event_choices):
             at[event == index] = choice.pick(left[event == index], random)
-        due, target = self._next_transition(at, until, random)
+        wait = state[WAIT]
+        following = self._next_transition(at, until, random)
         if self.event_choices:
+            wait = np.where(event < 0, wait, np.inf)
             stays = (event >= 0) & (at == left)
-            due = np.where(stays, state["due"], due)
-            target = np.where(stays, state["target"], target)
-        state.update(at=at, due=due, target=target)
-        return {key: label[left] for key, label in self.labels.items()}, until
+            following = {key: np.where(stays, state[key], values) for key, values in following.items()}
+        state.update(following, at=at)
+        return {key: label[left] for key, label in self.labels.items()} | {WAIT: wait}, until
 
 
 def starting_values(space: Space, random: Generator, runs: int) -> State:
@@ -219,11 +223,12 @@ class RuleWalker:
         frame = Frame(self.space.scope, {name: state[name].copy() for name in system.variables}, self.blocks)
         bounds = self._weights(system.rules, system.discrete, frame)
         outflow = bounds[-1]
-        due = now + holding_times(outflow, system.discrete, random)
-        until, event = self.calendar.interrupt(state, due)
+        wait = holding_times(outflow, system.discrete, random)
+        until, event = self.calendar.interrupt(state, now + wait)
         draws = random.random(frame.size)
         self._apply(system.rules, _chosen_rules(bounds, draws * outflow, event < 0), frame, state)
         for index, each in enumerate(system.events):
             bounds = self._weights(each.rules, True, frame)
             self._apply(each.rules, _chosen_rules(bounds, draws, event == index), frame, state)
-        return {key: label.ravel() for key, label in frame.labels(system.conditions).items()}, until
+        labels = {key: label.ravel() for key, label in frame.labels(system.conditions).items()}
+        return labels | {WAIT: np.where(event < 0, wait, np.inf)}, until
