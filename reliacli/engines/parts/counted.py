@@ -18,7 +18,7 @@ from reliacli.stats import binomial
 
 JUMPING_COPIES = 3000  # whose jumps at one instant are followed in turn: the work grows with the square
 COPIES_TOGETHER = 30  # whose numbers before and after an event are tabled jointly: the work grows with the cube
-STEEP_COPIES = 200  # on both sides of a threshold, from which it is crossed within a small share of the time
+STEEP_COPIES = 2000  # on both sides of a threshold, from which it is crossed within a small share of the time
 MOST_STEEP_THRESHOLDS = 64  # more are the values of a sum, whose steps run into each other
 TAIL_DEVIATIONS = 40  # standard deviations, beyond which a binomial chance underflows
 
