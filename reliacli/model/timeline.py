@@ -7,18 +7,20 @@ from dataclasses import replace
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from reliacli.arrays import Array
+from reliacli.errors import Unsolvable
 from reliacli.model.definition import System
 from reliacli.model.expressions.scope import POSITIVE, Scope
-from reliacli.model.expressions.stepped import step_at
+from reliacli.model.expressions.stepped import AT_BOUNDARY, step_at
 from reliacli.model.expressions.tree import Expression, Node, names_behind, reads_time
 
 STEPPED = ("phase", "profile")  # the operators that read the time and move in steps
 EXACT_DENOMINATOR = 10**20  # tells 1/3 from its eighty digits
+SHORTEST_PHASE = 5 * AT_BOUNDARY  # of its end: the middle of a shorter one would count as in the phase before
 
 
 class Dependence(IntEnum):
@@ -83,7 +85,10 @@ def _ends(node: Node, within: Expression, scope: Scope) -> tuple[Fraction, ...]:
         return Fraction(scope.at(1).decimal(within.derive(tree), POSITIVE)).limit_denominator(EXACT_DENOMINATOR)
 
     pace = exactly(node.args[0])  # not 1 in a sub-model with another unit of time
-    ends = accumulate(map(exactly, node.args[2:])) if node.op == "phase" else node.args[1].value.ends
+    ends = tuple(accumulate(map(exactly, node.args[2:]))) if node.op == "phase" else node.args[1].value.ends
+    if node.op == "phase" and any(end - start <= SHORTEST_PHASE * end for start, end in pairwise((0, *ends))):
+        message = "a phase is so short that its end cannot be told from its start"
+        raise Unsolvable(message, within.where, f"Make it longer than {SHORTEST_PHASE:g} of the time at which it ends.")
     return tuple(end / pace for end in ends)
 
 

@@ -162,3 +162,10 @@ def test_loads_that_need_the_same_units_share_one_look(relia):
     steps = [(0.25, generator(dict.fromkeys(COUNTS, 0.5), 0), f"a + b + c >= {load}") for load in loads]
     found = relia("solve", text + "up: a + b + c >= load\n", "-m mttf")
     assert found["mttf"][0] == close(followed(steps, 30, until_failure=True)[2])
+
+
+def test_a_phase_that_is_too_short_to_be_seen_is_refused(relia):
+    text = "phases: {wait: 1, demand: x, rest: 2}\nparameters: {x: 1e-13}\nup: if(demand, a and b, b)\n"
+    text += "components: {a: {failure_rate: 0.1}, b: {failure_rate: 0.1}}\n"
+    assert relia("solve", text, "-m reliability --t 2")["reliability"] == close([exp(-0.3)])
+    assert relia("solve", text, "-m reliability --t 2 --set x=1e-15").refused("so short", "longer")
