@@ -113,3 +113,10 @@ def test_a_heavy_tail_of_independent_units_is_not_cut_off(tmp_path, power):
     model = {"components": {"x": {"count": 40, "needed": 1, "failure_rate": f"{power}/(1 + t)"}}}
     longest_of_pareto_lives = math.gamma(1 - 1 / power) * math.gamma(41) / math.gamma(41 - 1 / power) - 1
     assert figure(tmp_path, model, "mttf", None) == pytest.approx(longest_of_pareto_lives, rel=1e-8, abs=0)
+
+
+def test_the_error_covers_a_hazard_that_is_spent_before_the_first_step():
+    piece = Piece(1.0, lambda t: (0.001 * t[:, None] ** -0.999, np.empty((len(t), 2, 0))), 1e-280, 1.0)
+    march = March(StageSolver(2, np.array([0]), np.array([1])), np.array([1.0, 0.0]), 0, Tolerance(1e-9, 1e-22))
+    list(march.through(piece))
+    assert abs(march.values[0] - math.exp(-1)) <= march.errors[0]

@@ -16,6 +16,9 @@ CELL_TOLERANCE = 1e-6  # of the last two Legendre coefficients, beside the mean 
 NARROWEST = 1e-9  # of a cell, as a share of its start; within less, the rounding of the time shows
 NARROWEST_AT_ZERO = 1e-150  # a hazard that is infinite at 0 is still in range there
 SAME_RATE = 1e-3  # a power of the time below this is no singularity
+SAME_POWER = 0.1  # relative, at two distances; that of an exponential fall differs by half
+DIVERGENT = -1 + 1e-5  # a power up to this has no finite integral, for all that a narrow cell can tell
+CERTAIN = 1e30  # stands for the infinite integral of a rate
 MOST_POLYNOMIALS = 2_000_000  # 200 MB
 ROOT_STEPS = 60  # halvings that exhaust a double; Newton's method needs a few
 ROOT_TOLERANCE = 1e-12  # share of a cell
@@ -33,11 +36,14 @@ class Fineness(NamedTuple):
     negligible: float  # error of a cell, as a share of the whole integral or of 1, whichever is less
     most_contrast: float  # of the values in any other cell
     opening: float  # share of the latest time, before which an error is negligible as it is in plain runs
+    divergent_mass: float = CERTAIN  # of a cell that has no finite integral; with NaN, what its points add up to
 
 
 ORDINARY = Fineness(1e-13, np.inf, 0.0)  # no plain run meets what is rarer
 # For splitting, where the rate at each time must have its digits, and one draw must serve for a whole cell.
 POINTWISE = Fineness(1e-40, 10.0, 1e-15)
+# A reward may be earned only when it has all but died away.
+OF_REWARDS = Fineness(1e-40, np.inf, 1e-15, np.nan)
 
 
 class Cells(NamedTuple):
@@ -59,12 +65,19 @@ def integral_in_cell(terms: Array, shares: Array) -> Array:
     return shares * polynomial.polyval(shares, terms, tensor=False)
 
 
-def _singular_masses(function: Callable[[Array], Array], starts: Array, widths: Array, masses: Array) -> Array:
-    """Of cells too narrow to halve. Where the function falls as a power of the time since their start, by that law."""
-    halfway, at_end = function(starts[:, None] + widths[:, None] * np.array([0.5, 1])).T
+def _singular_masses(
+    function: Callable[[Array], Array], poles: Array, far_ends: Array, masses: Array, fineness: Fineness
+) -> Array:
+    """Of cells too narrow to halve. Where the function falls as a power of the distance from one end, by that law."""
+    spans = far_ends - poles
+    near, halfway, at_end = function(poles[:, None] + spans[:, None] * np.array([0.25, 0.5, 1])).T
     with np.errstate(all="ignore"):
         power = np.log2(at_end / halfway)
-        return np.where((power < -SAME_RATE) & (power > -1), at_end * widths / (1 + power), masses)
+        is_power = (power < -SAME_RATE) & (abs(np.log2(halfway / near) - power) < SAME_POWER * abs(power))
+        by_law = np.where(
+            power > DIVERGENT, at_end * abs(spans) / (1 + power), np.fmax(masses, fineness.divergent_mass)
+        )
+    return np.where(is_power, by_law, masses)
 
 
 def _errors(function: Callable[[Array], Array], starts: Array, ends: Array, values: Array) -> Array:
@@ -91,12 +104,15 @@ def resolved(function: Callable[[Array], Array], edges: Array, fineness: Finenes
         is_even = np.abs(values).max(1) / fineness.most_contrast <= np.abs(values).min(1)
         is_smooth = (errors <= np.maximum(CELL_TOLERANCE * sizes, negligible)) & (is_even | (sizes <= negligible))
         is_narrow = widths <= np.maximum(NARROWEST * starts, NARROWEST_AT_ZERO)
-        is_singular = ~is_smooth & is_narrow & (edges[edges.searchsorted(starts)] == starts)
+        opens = edges[edges.searchsorted(starts)] == starts
+        closes = edges[edges.searchsorted(ends)] == ends
+        is_singular = ~is_smooth & is_narrow & (opens | closes)
         terms = values @ TO_INTEGRAL * widths[:, None]
         if is_singular.any():
             masses = (values @ WEIGHTS * widths)[is_singular]
             terms[is_singular] = 0
-            terms[is_singular, 0] = _singular_masses(function, starts[is_singular], widths[is_singular], masses)
+            poles, far_ends = np.where(opens, [starts, ends], [ends, starts])[:, is_singular]
+            terms[is_singular, 0] = _singular_masses(function, poles, far_ends, masses, fineness)
         done = is_smooth | is_narrow
         found.append(Cells(starts[done], ends[done], terms[done]))
         settled += sizes[done].sum()
@@ -116,12 +132,26 @@ class IntegralTable:
         self.cells = cells
         self._widths = cells.ends - cells.starts
         self._before = np.append(0.0, np.cumsum(cells.terms.sum(1)))
+        self._from_on = np.cumsum(cells.terms.sum(1)[::-1])[::-1]
         self.whole = self._before[-1]
 
-    def at(self, times: Array) -> Array:
+    def _within_cells(self, times: Array) -> tuple[Array, Array]:
+        """The cell of each time, and the integral from its start."""
         cell = np.maximum(self.cells.starts.searchsorted(times, "right") - 1, 0)
         shares = np.clip((times - self.cells.starts[cell]) / self._widths[cell], 0, 1)
-        return self._before[cell] + integral_in_cell(self.cells.terms[cell].T, shares)
+        return cell, integral_in_cell(self.cells.terms[cell].T, shares)
+
+    def at(self, times: Array) -> Array:
+        cell, within = self._within_cells(times)
+        return self._before[cell] + within
+
+    def between(self, starts: Array, ends: Array) -> Array:
+        """As a difference of what came before, or of what is to come, whichever is less."""
+        first, early = self._within_cells(starts)
+        last, late = self._within_cells(ends)
+        before, to_come = self._before[last], self._from_on[first]
+        whole_cells = np.where(abs(before) <= abs(to_come), before - self._before[first], to_come - self._from_on[last])
+        return whole_cells + (late - early)
 
     def inverse(self, amounts: Array) -> Array:
         """When the integral of a function that is never negative passes the amounts; inf if it does not."""

@@ -18,7 +18,7 @@ from numpy.random import Generator
 from reliacli.arrays import Array
 from reliacli.engines.protocol import Problem
 from reliacli.engines.timed_runs.moving_rates import MovingRates
-from reliacli.engines.timed_runs.time_functions import Eras, FineFlow, Flow, Level, StepEnds, TimeFunction
+from reliacli.engines.timed_runs.time_functions import Eras, FineFlow, Flow, Level, RewardFlow, StepEnds, TimeFunction
 from reliacli.markov.build.space import Frame
 from reliacli.markov.simulation.histories import COURSE_OF
 from reliacli.markov.simulation.outlook import Outlook, RatedMove, Risks
@@ -233,7 +233,7 @@ class MovingOutlook(Outlook):
         labels: dict[str, Any] = {"down": down, "failed": failed}
         labels |= {f"p:{label}": self.truth(group) for label, group in conditions.groups.items()}
         for label, reward in conditions.rewards.items():
-            if kinds := self._timescape.kinds(reward, Flow, REAL):
+            if kinds := self._timescape.kinds(reward, RewardFlow, REAL):
                 factors = kinds.factors(self.frame, self._all)
                 labels[f"{COURSE_OF}reward:{label}"] = _Earnings(self._flows(kinds, self._all), factors, self.now)
             else:
@@ -249,7 +249,7 @@ class MovingOutlook(Outlook):
 class _Earnings:
     """A reward that moves, in the sojourns that runs begin now."""
 
-    def __init__(self, flows: list[tuple[Flow, Array]], factors: Array, now: Array) -> None:
+    def __init__(self, flows: list[tuple[RewardFlow, Array]], factors: Array, now: Array) -> None:
         self._flows = flows
         self._factors = factors
         self._now = now

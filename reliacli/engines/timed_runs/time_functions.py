@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.timed_runs.integral_tables import ORDINARY, POINTWISE, Cells, IntegralTable, resolved
+from reliacli.engines.timed_runs.integral_tables import OF_REWARDS, ORDINARY, POINTWISE, Cells, IntegralTable, resolved
 from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.scope import LARGEST_VALUE, Domain, refuse
@@ -190,14 +190,6 @@ class Flow(TimeFunction):
             cells = resolved(self._finite, edges, self._fineness)
         self._table = IntegralTable(Cells.joined([self._table.cells, cells]) if self._table else cells)
 
-    def integral(self, start: Array, end: Array) -> Array:
-        """Within the `limit` of the start."""
-        assert self._table
-        if self._eras:
-            return self._table.at(end) - self._table.at(start)
-        (first, early), (last, late) = np.divmod(start, self._period), np.divmod(end, self._period)
-        return (last - first) * self._table.whole + (self._table.at(late) - self._table.at(early))
-
     def spent(self, now: Array, amounts: Array) -> Array:
         """When its integral from now on passes the amounts; inf if that is beyond the `limit`."""
         assert self._table
@@ -234,3 +226,15 @@ class FineFlow(Flow):
     """A rate in splitting, which takes it a cell at a time: a small integral is then no difference of large ones."""
 
     _fineness = POINTWISE
+
+
+class RewardFlow(Flow):
+    _fineness = OF_REWARDS
+
+    def integral(self, start: Array, end: Array) -> Array:
+        """Within the `limit` of the start."""
+        assert self._table
+        if self._eras:
+            return self._table.between(start, end)
+        (first, early), (last, late) = np.divmod(start, self._period), np.divmod(end, self._period)
+        return (last - first) * self._table.whole + self._table.between(early, late)

@@ -39,6 +39,8 @@ MOST_SHRINKAGE = 0.2  # after a step that failed
 LONGEST_LOG_STEP = 40.0  # a factor of 2e17 in the time, beyond which the start of a step is lost in its end
 LEAST_LOG_STEP = 1e-10  # in shorter steps the rounding of the time shows
 UNRESOLVED = 100.0  # where no step is short enough, both collocations may miss so many times their difference
+MISSED_PER_POWER = 4.0  # or, if a rate integrates to a small power of the time, this over that power
+LEAST_POWER = 1e-9  # stands for that of a rate with no finite integral
 MOST_TRIALS = 20_000  # in one smooth piece
 
 CHEAP_ELIMINATION = 15  # products of blocks for each state and transition; some forty sweeps cost as much
@@ -184,9 +186,10 @@ class March:
         excess = float((np.abs(fine[1:] - COARSE_AT_FINE @ coarse) / allowed).max())
         return (Step(begin, end, fine, coarse, inherited), excess) if math.isfinite(excess) else (None, math.inf)
 
-    def _accept(self, step: Step, is_resolved: bool) -> None:
+    def _accept(self, step: Step, margin: float) -> None:
+        """Its local error is the difference of the collocations times the margin."""
         self.values = step.fine[-1].copy()
-        local = np.abs(self.values - step.coarse[-1]) * (1 if is_resolved else UNRESOLVED)
+        local = np.abs(self.values - step.coarse[-1]) * margin
         self.errors = np.abs(step.inherited[-1]) + local + STEP_ROUNDING * np.abs(self.values)
 
     def _first_step(self, piece: Piece) -> tuple[Step, float]:
@@ -196,7 +199,7 @@ class March:
         while True:
             step, excess = self._trial(piece, 0.0, end)
             if step and (excess <= 1 or end <= piece.least_offset):
-                self._accept(step, excess <= 1)
+                self._accept(step, 1 if excess <= 1 else _singular_margin(piece, end))
                 return step, excess
             if end <= piece.least_offset:
                 raise _too_hard()
@@ -218,10 +221,18 @@ class March:
             is_least = span <= LEAST_LOG_STEP
             span = min(max(math.log(end / last.end) * _factor(excess), LEAST_LOG_STEP), LONGEST_LOG_STEP)
             if trial and (excess <= 1 or is_least):
-                self._accept(trial, excess <= 1)
+                self._accept(trial, 1 if excess <= 1 else UNRESOLVED)
                 last = trial
                 yield trial
         raise _too_hard()
+
+
+def _singular_margin(piece: Piece, end: float) -> float:
+    """For a first step that is still too long. The more of a rate lies before its first node, the less it sees."""
+    (halfway, at_end), _ = piece.sample(np.array([end / 2, end]))
+    is_falling = (halfway > at_end) & (at_end > 0)
+    power = 1 + np.log2(at_end[is_falling] / halfway[is_falling]).min(initial=0)
+    return max(UNRESOLVED, MISSED_PER_POWER / max(power, LEAST_POWER))
 
 
 def _factor(excess: float) -> float:
