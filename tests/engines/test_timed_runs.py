@@ -128,6 +128,7 @@ LATE_RACE = "transitions: {a -> b: 1e-17, b -> c: %s, b -> a: %s}\ndown: [c]\n"
         (JUST_MENDED, "unreliability", "0.35", 0),
         (RARELY % 1, "mean_unavailability", "1e18", 1e-17),
         (f"components: {{unit: {{failure_rate: 1e-17, repair: {HOUR}}}}}", "mean_unavailability", "1e18", 1e-17),
+        (RARELY % 1 + "\nrewards: {cost: {b: 2 + 1/(1 + t)}}", "total:cost", "1e18", 20),
         (LATE_RACE % (1, "{clock: fix}") + f"clocks: {{fix: {HOUR}}}", "mttf", None, 1e17 / -expm1(-1)),
         (LATE_RACE % (1, "'3 + 1/(1 + t)'"), "mttf", None, 4e17),
         (

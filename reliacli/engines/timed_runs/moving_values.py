@@ -22,7 +22,7 @@ from reliacli.engines.timed_runs.time_functions import Eras, FineFlow, Flow, Lev
 from reliacli.markov.build.space import Frame
 from reliacli.markov.simulation.histories import COURSE_OF
 from reliacli.markov.simulation.outlook import Outlook, RatedMove, Risks
-from reliacli.markov.simulation.run_time import BRIEF_SHARE
+from reliacli.markov.simulation.run_time import BRIEF_SHARE, WAIT
 from reliacli.markov.simulation.walkers import holding_times
 from reliacli.model import timeline
 from reliacli.model.definition import Conditions, RuleSystem
@@ -243,7 +243,8 @@ class MovingOutlook(Outlook):
     def closed(self, labels: dict[str, Any], until: Array) -> dict[str, Any]:
         """Add the mean over the sojourn of each reward that moves."""
         courses = {key: course for key, course in labels.items() if key.startswith(COURSE_OF)}
-        return labels | {key.removeprefix(COURSE_OF): course.mean(until) for key, course in courses.items()}
+        means = {key.removeprefix(COURSE_OF): course.mean(until, labels[WAIT]) for key, course in courses.items()}
+        return labels | means
 
 
 class _Earnings:
@@ -254,13 +255,17 @@ class _Earnings:
         self._factors = factors
         self._now = now
 
-    def mean(self, until: Array) -> Array:
-        """0 over a sojourn of no length, or of no end."""
+    def mean(self, until: Array, waits: Array) -> Array:
+        """0 over a sojourn of no length, or of no end. Over a brief wait, its present rate."""
         ends = np.where(np.isinf(until), self._now, until)
         earned = np.zeros(len(until))
         for flow, rows in self._flows:
             earned[rows] = flow.integral(self._now[rows], ends[rows])
-        return self._factors * earned / np.where(ends > self._now, ends - self._now, 1)
+        means = self._factors * earned / np.where(ends > self._now, ends - self._now, 1)
+        brief = np.flatnonzero((waits > 0) & (waits < BRIEF_SHARE * self._now))
+        if len(brief):
+            means[brief], _ = self(brief, self._now[brief])
+        return means
 
     def __call__(self, rows: Array, times: Array) -> tuple[Array, Array]:
         """Its rate at the times in those runs, and its integral up to then."""

@@ -156,4 +156,4 @@ class RacingWalker(_RuleRuns):
         first = np.where(fires, first_of(waits, self.slacks), no_rule)
         for index in np.flatnonzero(np.bincount(first)[:no_rule]).tolist():
             self._fire(index, state, outlook.frame, np.flatnonzero(first == index), until)
-        return outlook.closed(labels, until) | {WAIT: np.where(fires, wait, np.inf)}, until
+        return outlook.closed(labels | {WAIT: np.where(fires, wait, np.inf)}, until), until

@@ -220,4 +220,4 @@ class UnitWalker:
         np.copyto(state["since"], until, where=changed)
         broken ^= changed
         self._start_clocks(state, changed, random)
-        return seen.outlook.closed(seen.labels, until) | {WAIT: drawn}, until
+        return seen.outlook.closed(seen.labels | {WAIT: drawn}, until), until
