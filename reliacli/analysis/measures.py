@@ -95,7 +95,12 @@ FAILURES = Frequency(DOWN)
 STEADY_UP = Quantity(Kind.STEADY, IS_UP)
 STEADY_DOWN = Quantity(Kind.STEADY, IS_DOWN)
 STEADY_FAILURES = Quantity(Kind.STEADY, FAILURES)
-
+MEAN_DOWN = Quantity(Kind.MEAN, IS_DOWN)
+DIVISORS = {  # of the measures that are ratios, as a message names them
+    STEADY_UP: "the long-run availability",
+    STEADY_FAILURES: "the long-run failure frequency",
+    MEAN_DOWN: "pfd_avg",
+}
 
 NAMED_STATES = StateSet("NAME", is_group=True)
 
@@ -109,12 +114,12 @@ MEASURES = {
         Measure("density", "density of the time to first failure", DENSITY, "1/T"),
         Measure("hazard", "density over reliability", HAZARD, "1/T"),
         Measure("mean_availability", "availability averaged over [0, t]", Quantity(Kind.MEAN, IS_UP)),
-        Measure("mean_unavailability", "unavailability averaged over [0, t]: PFDavg", Quantity(Kind.MEAN, IS_DOWN)),
+        Measure("mean_unavailability", "unavailability averaged over [0, t]: PFDavg", MEAN_DOWN),
         Measure("failure_frequency", "rate of crossings from up to down at t", Quantity(Kind.AT, FAILURES), "1/T"),
         Measure("mean_failure_frequency", "that rate averaged over [0, t]: PFH", Quantity(Kind.MEAN, FAILURES), "1/T"),
         Measure("expected_failures", "mean number of those crossings in [0, t]", Quantity(Kind.TOTAL, FAILURES)),
-        Measure("pfd_avg", "another name of mean_unavailability", Quantity(Kind.MEAN, IS_DOWN)),
-        Measure("risk_reduction", "1/pfd_avg", Quantity(Kind.MEAN, Time()), per=Quantity(Kind.MEAN, IS_DOWN)),
+        Measure("pfd_avg", "another name of mean_unavailability", MEAN_DOWN),
+        Measure("risk_reduction", "1/pfd_avg", Quantity(Kind.MEAN, Time()), per=MEAN_DOWN),
         Measure("pfh", "another name of mean_failure_frequency", Quantity(Kind.MEAN, FAILURES), "1/T"),
         Measure(
             "spurious_trip_rate",

@@ -144,6 +144,8 @@ def _closest_miss(trials: Trials, where: Location) -> tuple[Decimal, str]:
     if trials.met() or not trials.valid():
         absent = trials.measures[0 if trials.met() else -1].name
         among = "that meets the target" if trials.met() and trials.target else "in the range"
+        if absent in trials.out_of_range:
+            raise Unsolvable(f"{absent} cannot be given anywhere {among}: {trials.out_of_range[absent]}", where)
         raise trials.invalid or Unsolvable(f"{absent} does not exist anywhere {among}", where)
     crossing = Crossing(trials)
     best = crossing.closest(trials.valid())
@@ -157,6 +159,7 @@ def _seek(question: Question, vary: str, aim: _Aim) -> Table:
     varied = _values(question, vary)
     trials = _trials(question, varied, aim)
     place = _place(trials, varied, aim)
+    trials.remarks += [f"values were passed over where {why}" for why in dict.fromkeys(trials.out_of_range.values())]
     shown, unmet = _closest_miss(trials, varied.where) if place is None else (place.value, "")
     figures = [trials.figure(shown, measure) for measure in trials.measures]
     value = np.array([np.nan if place is None else float(place.value)])

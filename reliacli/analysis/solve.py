@@ -30,7 +30,9 @@ def _at_times(question: Question, names: Sequence[str]) -> Table:
     )
     answer = evaluate(question.model, question.varied, request, question.workers)
     if not names:
-        asked = [measure for measure in asked if _exists(measure, answer)]
+        absent = [measure for measure in asked if not _exists(measure, answer)]
+        answer.notes += [f"left out {x.name}: {why}" for x in absent if (why := answer.why_out_of_range(x))]
+        asked = [measure for measure in asked if measure not in absent]
         if all(measure.quantity.of_trips for measure in asked):  # nothing that matters is left: say why
             evaluate(question.model, question.varied, request._replace(optional=False), question.workers)
     return measure_table(question, asked, answer)

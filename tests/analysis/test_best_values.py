@@ -133,3 +133,30 @@ def test_a_constant_without_a_value_is_varied_even_if_it_is_called_t(relia):
 )
 def test_refusals(relia, options, words):
     assert relia("seek", UNIT, options).refused(words)
+
+
+@pytest.mark.parametrize("options", ["--target mttf>=2*x", "--t x --target reliability>=0.9"])
+def test_neither_the_bound_nor_the_time_reads_what_is_varied(relia, options):
+    assert relia("seek", UNIT, "--vary x=1:1000", options).refused("'x', which is itself varied")
+
+
+@pytest.mark.parametrize(
+    ("cost", "target", "place", "there"),
+    [
+        ("floor(x)", ">2", 3, 3),
+        ("floor(x)", "<=2", 3, 2),
+        ("floor(x)", ">=2", 2, 2),
+        ("max(x, 2.7)", "<=2.7", 2.7, 2.7),
+    ],
+)
+def test_a_plateau_on_the_bound_is_followed_to_where_the_target_changes(relia, cost, target, place, there):
+    result = relia("seek", costing(cost), f"--vary x=0.1:9 --target cost{target}")
+    assert result["x"] + result["cost"] == close([place, there]) and not result.err
+
+
+def test_a_plateau_on_the_bound_does_not_exceed_it(relia):
+    assert relia("seek", costing("min(x, 2)"), "--vary x=0.1:9 --target cost>2").refused("not met", code=1)
+
+
+def test_a_jump_over_the_bound_is_no_equality(relia):
+    assert "does not hold" in relia("seek", costing("floor(x)"), "--vary x=0.1:9 --target cost==2.5").err

@@ -108,3 +108,30 @@ def test_verify_shows_only_the_certain_digits_of_what_it_computed(relia):
         "tables: {T: {run: solve -m gap, printed: {gap: [2.7]}}}\n"
     )
     assert relia("verify", text).text("computed") == ["2.7"]
+
+
+SOMETIMES_DOWN = "parameters: {a: 1, b: 1}\ndown: [y]\ntransitions: {x -> y: a/99, y -> x: b}\n"  # 87.6 h a year
+ALL_BUT_PERFECT = "parameters: {n: 40}\ncomponents: {p: {count: n, failure_rate: 1e-9, repair_rate: 1}}\nup: p\n"
+
+
+@pytest.mark.parametrize("bound", ["7.3h/mo", "14.4min/d", "7.3/mo", "87.6h/yr", "87.6h", "80h/yr+7.6h/yr"])
+def test_a_downtime_may_be_bounded_over_any_period(relia, bound):
+    assert relia("solve", SOMETIMES_DOWN, f"-m annual_downtime --require annual_downtime=={bound}").code == 0
+
+
+@pytest.mark.parametrize("required", ["mttf>=1/h", "failure_rate<=1h", "expected_failures<=0.5/yr"])
+def test_a_bound_of_another_dimension_is_refused(relia, required):
+    assert relia("solve", SOMETIMES_DOWN, "--t 1 -m mttf --require", required).refused("but the bound is")
+
+
+def test_a_frequency_below_the_range_is_not_said_to_be_none(relia):
+    swept = relia("solve", ALL_BUT_PERFECT, "-m mdt,risk_reduction --sweep n=2,40")
+    assert "failure frequency is below 1e-280" in swept.err and "pfd_avg is below" in swept.err
+    assert "does not" not in swept.err
+    assert relia("solve", ALL_BUT_PERFECT, "-m mut").refused("is below 1e-280")
+    assert "passed over" in relia("seek", ALL_BUT_PERFECT, "--vary n=2,40 --maximize mut").err
+
+
+def test_a_repeated_value_in_a_sweep_loses_no_figure(relia):
+    shown = relia.raw("solve", SOMETIMES_DOWN, "-m mttf --sweep a=1,1,3,9 --sweep b=1,2").out.split()
+    assert [shown.count(life) for life in ("99", "33", "11")] == [4, 2, 2]

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from itertools import groupby, pairwise
 
 from reliacli.accuracy import typical_error
-from reliacli.analysis.calculus.scan import MARGIN, Height, Scan
+from reliacli.analysis.calculus.scan import MARGIN, Height, Scan, change_of_label
 from reliacli.analysis.calculus.trials import TABLE_DIGITS, Trials
+from reliacli.analysis.sweeps.targets import BOUND_TIE
 
 ROUNDED_DIGITS = (3, 6, 9, 12)  # tried for the place of a best value, as a flat optimum fixes only the first few
 MOST_COINCIDENCES = 4  # that are tried beside an answer
 SECANT_STEP = Decimal("1e-4")  # relative: nearer to a root, the error of the measure would hide its slope
 CLEAR_CHANGE = 10  # times the rounding: a change that gives a slope
+JUMP_SHARE = 1e-3  # of the change over a secant's step: no slope gives as much between the points beside a root
 
 
 class Crossing:
@@ -31,6 +34,9 @@ class Crossing:
 
     def remark_on_holding(self) -> None:
         self.trials.remarks.append(f"{self.trials.target} holds over the whole range; this is where it is closest")
+
+    def remark_on_crossing_again(self) -> None:
+        self.trials.remarks.append(f"{self.measure.name} crosses the bound more than once; this is the first crossing")
 
     def along(self, values: list[Decimal]) -> Decimal | None:
         """The first on a grid that meets it. Of times that meet it from the start, the last."""
@@ -78,9 +84,11 @@ class Crossing:
             if len(met) == len(trials.valid()):
                 self.remark_on_holding()
             return self.closest(met) if met else None
-        if scan.crosses_again:
-            trials.remarks.append(f"{self.measure.name} crosses the bound more than once; this is the first crossing")
         root = trials.exact(crossing)
+        if not (self.is_rough or scan.crosses_gap) and (plateau := self.plateau(root)):
+            return self.edge_of(plateau)
+        if scan.crosses_again:
+            self.remark_on_crossing_again()
         if self.is_rough and not scan.crosses_gap and (safe := self.surely_met(root)) is not None:
             self.look_at_coincidences(safe, pieces.coincidences(safe))
             return safe
@@ -88,7 +96,73 @@ class Crossing:
         found = nearest if scan.crosses_gap or abs(nearest - root) <= abs(root) * Decimal(MARGIN) else root
         if pieces.is_in_averaged_period:
             self.look_at_rounding(found)
+        if not trials.is_met(found) and self.jumps_over_bound(found):
+            trials.remarks.append(f"{self.measure.name} jumps over the bound here, so {trials.target} does not hold")
         return found
+
+    def in_order(self) -> list[Decimal]:
+        """The values at which the measure exists, from the start of the range."""
+        start, stop = self.trials.ends.values()
+        return sorted(self.trials.valid(), reverse=stop < start)
+
+    def plateau(self, root: Decimal) -> list[Decimal]:
+        """The values in a row with a root at which the measure stays on the bound; none unless it stays there."""
+        near = [value for value in self.trials.valid() if abs(value - root) <= abs(root) * Decimal(MARGIN)]
+        base = min(near, key=lambda value: abs(self.height(value).excess), default=root)
+        level = self.height(base)
+        if not abs(level.excess) < BOUND_TIE:
+            return []
+        step = abs(base) * SECANT_STEP
+        if level.excess == 0:  # the search for a root stopped at once, and has not looked beside it
+            low, high = sorted(self.trials.ends.values())
+            self.trials.run([value for value in (base - step, base + step) if low <= value <= high], optional=True)
+        runs = (list(run) for _, run in groupby(self.in_order(), lambda value: level.gap(self.height(value)) == 0))
+        run = next(run for run in runs if base in run)
+        width = abs(run[-1] - run[0])
+        is_wide = width > step / 2 and width > CLEAR_CHANGE * self.error(base)  # rounding makes narrower ones
+        return run if is_wide else []
+
+    def edge_of(self, plateau: list[Decimal]) -> Decimal | None:
+        """The first place, from a plateau on, where the target begins or ceases to be met."""
+        trials = self.trials
+        ordered = self.in_order()
+        onward = ordered[max(0, ordered.index(plateau[0]) - 1) :]
+        changes = [(a, b) for a, b in pairwise(onward) if trials.is_met(a) != trials.is_met(b)]
+        if not changes:
+            if not trials.is_met(plateau[0]):
+                return None
+            self.remark_on_holding()
+            return plateau[0]
+        if len(changes) > 1:
+            self.remark_on_crossing_again()
+        inside, outside = sorted(changes[0], key=trials.is_met, reverse=True)
+
+        def is_met(point: float) -> bool:
+            return trials.is_met(*trials.run_at([point], optional=True))
+
+        edge = trials.exact(change_of_label(float(inside), float(outside), is_met)[0])
+        return self.without_rounding(edge)
+
+    def without_rounding(self, edge: Decimal) -> Decimal:
+        """A round number right beside it, if that meets the target too."""
+        rounded = self.trials.rounded(edge, ROUNDED_DIGITS[-1])
+        low, high = sorted(self.trials.ends.values())
+        if low <= rounded <= high and abs(rounded - edge) <= abs(edge) * Decimal(MARGIN):
+            self.trials.run([rounded], optional=True)
+            return rounded if self.trials.is_met(rounded) else edge
+        return edge
+
+    def jumps_over_bound(self, root: Decimal) -> bool:
+        here = self.height(root)
+        across = [value for value in self.trials.valid() if self.height(value).excess * here.excess < 0]
+        far = [value for value in across if abs(value - root) > abs(root) * SECANT_STEP]
+        if not across:
+            return False
+        beside = min(across, key=lambda value: abs(value - root))
+        further = min(far, key=lambda value: abs(value - root), default=beside)
+        secant = here.gap(self.height(further))
+        is_adjacent = abs(beside - root) <= abs(root) * Decimal(MARGIN)
+        return is_adjacent and here.gap(self.height(beside)) > max(JUMP_SHARE * secant, CLEAR_CHANGE * here.noise)
 
     def look_at_rounding(self, found: Decimal) -> None:
         """An interval is copied from the table into a plan of tests, so say if it is shown on the wrong side."""

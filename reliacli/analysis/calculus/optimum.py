@@ -80,10 +80,9 @@ class Optimum:
         self._remark(f"{self.measure.name} is flat: within its accuracy it is the same at all values{among}")
 
     def _remark_on_end(self, best: Decimal, kind: str) -> None:
-        self._remark(
-            f"{self.measure.name} is {self.superlative} at an end of the {kind}, {self._named(best)}; "
-            "a better value may lie beyond it"
-        )
+        is_start_of_time = not self.trials.names and best == 0
+        beyond = "" if is_start_of_time else "; a better value may lie beyond it"
+        self._remark(f"{self.measure.name} is {self.superlative} at an end of the {kind}, {self._named(best)}{beyond}")
 
     def _remark_on_equal(self, other: Decimal) -> None:
         self._remark(f"{self.measure.name} is as good at {self._named(other)}, within its accuracy; this is the first")
@@ -192,9 +191,10 @@ class Optimum:
         if is_wide:
             return Place(next(self._round_values(low, high, best), found))
         outer = [rim.inside if rim.outside is None else rim.outside for rim in rims]
-        for rim, outside in zip(rims, outer):
-            if self._is_at_cliff(rim.inside, outside, best):
-                return self._at_cliff(rim.inside, outside, best)
+        cliffs = [(rim.inside, x) for rim, x in zip(rims, outer) if self._is_at_cliff(rim.inside, x, best)]
+        if cliffs:
+            inside, outside = max(cliffs, key=lambda cliff: self.height(cliff[1]).distance())  # a pole has two
+            return self._at_cliff(inside, outside, best)
         rough = Place(found, float(max(abs(outside - found) for outside in outer)))
         return next(filter(None, (self._by_slope(rough, best, spacing) for spacing in FIT_SPACINGS)), rough)
 

@@ -98,7 +98,7 @@ def sections(a: float, b: float, count: int) -> list[float]:
     return [x for x in dict.fromkeys(np.linspace(a, b, count + 1).tolist()) if x not in (a, b)]
 
 
-def _change(inside: float, outside: float, label: Callable[[float], Hashable]) -> tuple[float, float]:
+def change_of_label(inside: float, outside: float, label: Callable[[float], Hashable]) -> tuple[float, float]:
     """By bisection, two close points: one with the label of `inside`, and one without."""
     own = label(inside)
     least = EPSILON**2 * abs(outside - inside)  # a change at 0 has no relative width
@@ -167,7 +167,7 @@ class Scan:
             return abs(point) > self.negligible and self._at(point).exists
 
         if not self.terrain.is_cheap:
-            return _change(inside, outside, exists)[0]
+            return change_of_label(inside, outside, exists)[0]
         while points := [point for point in sections(inside, outside, SECTIONS) if abs(point) > self.negligible]:
             self._try(points)
             inside, outside = next(
@@ -201,7 +201,7 @@ class Scan:
         for _ in range(MOST_BOUNDARIES):
             if (b - a) * direction <= 0 or self.piece(a) == self.piece(b):
                 return True
-            before, after = _change(a, b, self.piece)
+            before, after = change_of_label(a, b, self.piece)
             margin = MARGIN * abs(after) * direction
             close = [before - margin, before, after, after + margin]
             self._try([before - inset, *close, after + inset])

@@ -59,6 +59,7 @@ class Trials:
         self.invalid: ReliaError | None = None
         self.notes: list[str] = []  # the solver's
         self.remarks: list[str] = []  # the search's own
+        self.out_of_range: dict[str, str] = {}  # why a measure that exists has no value at some trials
         self.accuracy = 0.0
 
     def _question_at(self, values: list[Decimal]) -> Question:
@@ -86,11 +87,14 @@ class Trials:
             return
         columns = {measure: column(question, measure, answer) for measure in self.measures}
         self.notes = answer.notes
+        for measure in (measure for measure in self.measures if np.isnan(columns[measure].values).any()):
+            for why in filter(None, map(answer.why_out_of_range, measure.built_ins)):
+                self.out_of_range[measure.name] = why
         self.accuracy = max(self.accuracy, answer.accuracy)
         excess = np.zeros(len(values))
         is_met = np.ones(len(values), bool)
         if self.target:
-            excess = self.target.excess(columns[self.measures[-1]], self.question.scope)
+            excess = self.target.excess(columns[self.measures[-1]], self.question.scope_while_varying(self.names))
             is_met = self.target.is_met(excess)
         for row, value in enumerate(values):
             self.tried[value] = Trial(columns, row, float(excess[row]), bool(is_met[row]))

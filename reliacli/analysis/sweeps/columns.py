@@ -8,8 +8,9 @@ import numpy as np
 
 from reliacli.accuracy import UNDERFLOW
 from reliacli.analysis.measures import MEASURES, Measure, all_named, needs_condition, own
-from reliacli.analysis.sweeps.evaluation import UNDEFINED_EXPRESSION, Answer
+from reliacli.analysis.sweeps.evaluation import BY_UNDERFLOW, UNDEFINED_EXPRESSION, Answer
 from reliacli.analysis.sweeps.question import Question
+from reliacli.arrays import Array
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
 from reliacli.model import channels
@@ -19,7 +20,6 @@ from reliacli.table import Column, Role, Table
 SUMMARY = ("annual_downtime", "mttf", "mut", "mdt", "mtbf")
 VAGUE = 5e-4  # a relative error that leaves fewer than three digits certain
 LOOSE = 1e-6  # an absolute error that takes some of the six decimals of a probability
-BY_UNDERFLOW = 1e10 * UNDERFLOW  # a smaller error is that of an underflow, perhaps scaled up
 WHAT_PFH_COUNTS = (
     "pfh counts every dangerous failure of the function, revealed or hidden; "
     "the standard's formula leaves out the revealed ones."
@@ -32,7 +32,7 @@ WHY_UNDEFINED = {
 
 
 class Nonexistent(Unsolvable):
-    """The model has no value of a measure, by any method."""
+    """The model has no value of a measure, by any method, or none within the range of floating point."""
 
 
 def default_measures(question: Question) -> list[Measure]:
@@ -118,15 +118,25 @@ def column(question: Question, measure: Measure, answer: Answer) -> Column:
     )
 
 
+def _inner_points(swept: list[Array]) -> int:
+    """For each value of the outermost parameter. 0 if the points make no such grid, as a repeated value may cause."""
+    outer = swept[0]
+    inner = int(np.argmax(outer != outer[0]))
+    if inner < 2 or len(outer) % inner:
+        return 0
+    grids = [values.reshape(-1, inner) for values in swept]
+    goes_across = [(grid == grid[:, :1]).all() for grid in grids]
+    goes_down = [(grid == grid[:1]).all() for grid in grids]
+    return inner if goes_across[0] and np.logical_or(goes_across, goes_down).all() else 0
+
+
 def laid_out(question: Question, columns: list[Column], notes: Sequence[str]) -> Table:
     """A table with a row for each point and time, which people see with the outer sweep across."""
     table = question.table(question.keys() + columns, notes)
     if question.varied and len(question.times) > 1:
         table.pivot = len(question.times)
     elif len(question.varied) > 1:
-        outer = next(iter(question.varied.values()))
-        inner = int(np.argmax(outer != outer[0]))
-        table.pivot = inner if inner > 1 and question.points % inner == 0 else 0
+        table.pivot = _inner_points(list(question.varied.values()))
     return table
 
 
@@ -135,13 +145,20 @@ def measure_table(question: Question, asked: Sequence[Measure], answer: Answer) 
     notes = list(answer.notes)
     for measure in asked:
         reason = UNDEFINED_EXPRESSION if measure.own else why_undefined(measure.name)
-        if np.isnan(answer[measure].value).all():
+        figure = answer[measure]
+        is_lost = answer.is_out_of_range(measure)
+        if why_lost := answer.why_out_of_range(measure):
+            if is_lost.all():
+                raise Nonexistent(f"{measure.name} cannot be given for {question.model.file}: {why_lost}")
+            notes.append(f"{measure.name} is left empty where {why_lost}")
+            figure = Value(np.where(is_lost, np.inf, figure.value), figure.error)  # which `doubts` passes over
+        if np.isnan(figure.value).all():
             remedy = "Ask for another measure or time; `relia check` shows the closed classes."
             if measure.own:
                 remedy = "Ask for the measures that it reads, to see which is the cause."
             where = measure.own.value.where if measure.own else None
             raise Nonexistent(f"{measure.name} does not exist for {question.model.file}: {reason}", where, remedy)
-        notes += doubts(measure.name, answer[measure], reason)
+        notes += doubts(measure.name, figure, reason)
     table = laid_out(question, [column(question, measure, answer) for measure in asked], notes)
     table.accuracy = answer.accuracy
     if MEASURES["pfh"] in asked and channels.is_safety_function(question.problem.system):

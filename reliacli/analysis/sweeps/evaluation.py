@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli import accuracy, limits
-from reliacli.analysis.measures import Measure
+from reliacli.analysis.measures import DIVISORS, Measure
 from reliacli.analysis.sweeps.propagation import Ball, Propagation, one_minus
 from reliacli.analysis.sweeps.tasks import Workers
 from reliacli.arrays import Array
@@ -27,7 +27,10 @@ TASKS = 16  # a sweep is cut into about this many, however many workers there ar
 LARGEST_TASK = 10_000  # points
 NEAR_ONE = 0.25  # with a complement below this, a probability is taken from its complement
 UNSEEN_BESIDE_ONE = 1e-17  # an error that no digit of a number near 1 can show
-UNDEFINED_EXPRESSION = "it comes to 0/0 or the like, divides by what may be 0, or reads a measure that has no value"
+BY_UNDERFLOW = 1e10 * accuracy.UNDERFLOW  # a smaller error is that of an underflow, perhaps scaled up
+UNDEFINED_EXPRESSION = (
+    "it comes to 0/0 or the like, divides by what may be 0, overflows, or reads a measure that has no value"
+)
 
 
 class Request(NamedTuple):
@@ -58,6 +61,21 @@ class Answer(Solution):
             return value
         near_one = Value(1 - opposite.value, np.where(opposite.error > UNSEEN_BESIDE_ONE, opposite.error, 0.0))
         return near_one.where(opposite.value < NEAR_ONE, value)
+
+    def is_out_of_range(self, measure: Measure) -> Array:
+        """Where it is a ratio that exists, but whose divisor cannot be told from 0."""
+        if measure.per is None:
+            return np.zeros((1, 1), bool)
+        return np.isnan(self[measure].value) & (self.values[measure.per].error > 0)
+
+    def why_out_of_range(self, measure: Measure) -> str:
+        """Empty if it nowhere is."""
+        if measure.per is None or not (is_lost := self.is_out_of_range(measure)).any():
+            return ""
+        divisor = DIVISORS[measure.per]
+        if (self.values[measure.per].spread(is_lost.shape).error[is_lost] < BY_UNDERFLOW).all():
+            return f"{divisor} is below {accuracy.UNDERFLOW:g}, the range of floating point"
+        return f"{divisor} cannot be told from 0 within its error"
 
     def complement(self, measure: Measure) -> Value | None:
         """For what may be a probability, one minus it, computed on its own."""

@@ -58,7 +58,7 @@ class Question:
         typed = grid.units_of_sweep(changed, sweeps, question.varied)
         times = None
         if t is not None:
-            times = grid.times(changed, t, question.scope)
+            times = grid.times(changed, t, question.scope_while_varying(sought))
             typed["t"] = grid.unit_of_times(changed, t, times)
         question = replace(question, asked_times=times, typed=typed)
         limits.enforce(question.points * len(question.times), limits.ROWS, "rows", remedy="Take longer steps.")
@@ -83,6 +83,10 @@ class Question:
     def scope(self) -> Scope:
         """At the first point of the sweep."""
         return bind(self.model, {name: values[:1] for name, values in self.varied.items()})
+
+    def scope_while_varying(self, names: Collection[str]) -> Scope:
+        """For a time or a bound, which is read once and so must not read what a search varies."""
+        return replace(self.scope, varied=(*self.scope.varied, *names))
 
     @property
     def problem(self) -> Problem:

@@ -11,19 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from reliacli.accuracy import within_error
-from reliacli.analysis.measures import standard_name
+from reliacli.analysis.measures import MEASURES, standard_name
 from reliacli.arrays import Array
 from reliacli.errors import Location, ReliaError
 from reliacli.model import grid, text
+from reliacli.model.dimensions.powers import Power, power_of_unit, written_power
 from reliacli.model.expressions import syntax, time_units
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.operators import COMPARISONS
 from reliacli.model.expressions.scope import Scope
-from reliacli.model.expressions.tree import in_dependency_order
+from reliacli.model.expressions.tree import Node, in_dependency_order
 from reliacli.table import Column, Table, with_unit
 
 CONDITION = re.compile(r"(.+?)(<=|>=|==|≤|≥|<|>)([^<>=]*)")
-PER_PERIOD = re.compile(r"/\s*(\w+)$")
+KINDS: dict[int, str] = {Power.NUMBER: "a plain number", Power.TIME: "a time", Power.RATE: "a rate"}
 BOUND_TIE = 1e-13  # a figure this close to its bound equals it: 0.9 * 0.9 meets >= 0.81
 QUOTED_DIGITS = 11  # of a figure in a message: enough to show how narrowly it misses
 QUOTED_AS_GAP = 1e-9  # nearer than this to 1, those digits would be all nines
@@ -32,6 +33,25 @@ QUOTED_AS_GAP = 1e-9  # nearer than this to 1, those digits would be all nines
 def _time_unit(word: str) -> str | None:
     unit = time_units.SPELLINGS.get(word)
     return unit if unit in time_units.SECONDS else None
+
+
+def _power_of(column: Column) -> Power | None:
+    """Of time. None where the unit does not tell, as for a reward or a parameter."""
+    if not column.unit:
+        return Power.NUMBER if column.name in MEASURES and not MEASURES[column.name].unit else None
+    if _time_unit(column.unit):
+        return Power.TIME
+    return Power.RATE if _time_unit(column.unit.removeprefix("1/")) else None
+
+
+def _typed_power(tree: Node, scope: Scope) -> int | None:
+    """Of time, by the units that are typed in a bound. None without any."""
+
+    def leaf_power(leaf: Node) -> int:
+        is_unit = leaf.op == "unit" or (leaf.op == "name" and leaf.value not in scope.values)
+        return power_of_unit(leaf.value) if is_unit else Power.NUMBER
+
+    return written_power(tree, leaf_power) if any(map(leaf_power, tree.walk())) else None
 
 
 class Target(NamedTuple):
@@ -54,16 +74,29 @@ class Target(NamedTuple):
     def bound(self, column: Column, scope: Scope) -> Decimal:
         """In the column's unit, which need not be the model's: a downtime is in hours, whatever that is."""
         amount, _, per = (part.strip() for part in column.unit.partition("/"))
+        amount_unit, period = _time_unit(amount), _time_unit(per)
         written = self.written.rstrip()
-        if _time_unit(amount) and (period := PER_PERIOD.search(written)) and per:
-            written = written[: period.start()] if _time_unit(period[1]) == _time_unit(per) else written
-        elif amount not in ("", "1") and not _time_unit(amount):  # a label such as MW, which may be repeated
+        if amount not in ("", "1") and not amount_unit:  # a label such as MW, which may be repeated
             written = re.sub(rf"(?<=[\d.])\s*{re.escape(amount)}(?=\s*/|$)", "", written)
-        in_unit = replace(scope, time_unit=_time_unit(amount) or _time_unit(per) or scope.time_unit)
+        in_unit = replace(scope, time_unit=amount_unit or period or scope.time_unit)
         bound = grid.value(written, self.where, in_unit, "the bound")
         if in_unit.time_unit != scope.time_unit:
             self._require_plain_parameters(written, bound, in_unit)
+        if bound.is_infinite():
+            return bound
+        expression = syntax.parse(written, self.where, "the bound")
+        power = _typed_power(expression.tree, scope)
+        if amount_unit and period and power in (Power.NUMBER, Power.RATE):  # it is per some time, as 20 h/mo is
+            return EXACT.multiply(bound, time_units.size(period, amount_unit))
+        if power and scope.values.keys().isdisjoint(expression.names()):
+            self._require_same_kind(column, power)
         return bound
+
+    def _require_same_kind(self, column: Column, power: int) -> None:
+        wanted = _power_of(column)
+        if wanted is not None and power != wanted and power in KINDS:
+            message = f"{self.name} is {KINDS[wanted]}, but the bound is {KINDS[power]}"
+            raise ReliaError(message, self.where, "Change its unit, or bound another measure.")
 
     def _require_plain_parameters(self, written: str, bound: Decimal, in_unit: Scope) -> None:
         """A parameter that is written with a unit is held in the model's, and would be taken to be in the column's."""
@@ -117,7 +150,8 @@ def _miss(table: Table, target: Target, column: Column, rows: Array) -> str:
     keys = table.having("setting") if is_constant else table.having("setting", "axis", "label")
     place = f" at {', '.join(_setting(key, row) for key in keys)}" if keys else ""
     others = f" (and in {len(rows) - 1} more rows)" if len(rows) > 1 and not is_constant else ""
-    return f"not met: {target}; it is {quoted(column, row)}{place}{others}"
+    found = "has no value" if np.isnan(column.values[row]) else f"is {quoted(column, row)}"
+    return f"not met: {target}; it {found}{place}{others}"
 
 
 def _is_too_close(target: Target, column: Column, scope: Scope) -> bool:
