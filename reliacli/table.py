@@ -55,6 +55,7 @@ class Column:
     error: Any = None  # absolute error of each value, where a method estimates it
     complement: Any = None  # 1 - value, computed on its own, for probabilities near 1
     typed: TypedUnit | None = None  # for people only: `values` and `unit` stay the model's
+    time_unit: str = ""  # of a parameter's values: that of a sub-model need not be the model's
 
     @property
     def heading(self) -> str:

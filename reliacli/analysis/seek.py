@@ -171,7 +171,10 @@ def _seek(question: Question, vary: str, aim: _Aim) -> Table:
     error = np.array([place.error]) if place and place.error else None
     taken = {figure.name for figure in figures}
     time = Column("t", value, question.model.clock_unit, error=error, typed=varied.typed)
-    columns = [replace(time, name=f"set:{x}" if x in taken else x, unit="") for x in varied.names] or [time]
+    columns = [
+        replace(time, name=f"set:{name}" if name in taken else name, unit="", time_unit=question.model.unit_of(name))
+        for name in varied.names
+    ] or [time]
     if trials.invalid:
         notes.append(f"some values were passed over: {trials.invalid.message}")
     return Table([*columns, *figures], notes=notes, accuracy=trials.accuracy, unmet=unmet)

@@ -117,6 +117,8 @@ class _Sections:
         pieces = []
         if question.asked_times is not None and not model.is_timeless:
             pieces.append(remark(f"For t = {findings.last_time(question)}."))
+        elif results.question.asked_times is not None and not model.is_timeless:
+            pieces.append(remark("For the long run."))
         has_components = question.problem.system.of_components() is not None
         if has_components:
             pieces.append(element(tag, "Components"))

@@ -117,3 +117,13 @@ def test_bars_start_from_zero_however_far_apart(designs):
     assert (axes.get_xscale(), axes.get_xlim()[0]) == ("linear", 0)
     down = [-np.expm1(-0.00101) / 101, np.expm1(-1e-5) ** 2]
     assert [bar.get_width() for bar in axes.patches] == close(down)
+
+
+def test_a_setting_from_plain_parameters_needs_a_unit_too(relia, tmp_path):
+    for unit in ("h", "d"):
+        text = (
+            f"time_unit: {unit}\nparameters: {{k: 2, r: 1, mu: 1}}\ntransitions: {{a -> b: r, b -> a: mu}}\ndown: [b]"
+        )
+        (tmp_path / f"{unit}.yaml").write_text(text)
+    assert relia("solve h.yaml d.yaml -m mttf --set r=k/100").refused("'r' needs a unit")
+    assert relia("solve h.yaml d.yaml -m mttf --set r=k*mu")["mttf"] == close([0.5, 12])

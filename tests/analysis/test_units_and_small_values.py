@@ -135,3 +135,14 @@ def test_a_frequency_below_the_range_is_not_said_to_be_none(relia):
 def test_a_repeated_value_in_a_sweep_loses_no_figure(relia):
     shown = relia.raw("solve", SOMETIMES_DOWN, "-m mttf --sweep a=1,1,3,9 --sweep b=1,2").out.split()
     assert [shown.count(life) for life in ("99", "33", "11")] == [4, 2, 2]
+
+
+def test_a_life_beyond_the_range_in_one_row_is_not_said_not_to_exist(relia):
+    warnings = relia("solve", ALL_BUT_PERFECT, "--sweep n=2,40").err
+    assert "exceeds 1e300" in warnings and "does not exist" not in warnings
+
+
+def test_a_bound_on_a_parameter_of_a_sub_model_is_read_in_its_unit(relia):
+    part = "{time_unit: d, parameters: {x: 1/d}, transitions: {u -> d: x}, down: [d]}"
+    result = relia("solve", f"components: {{s: {{model: {part}}}}}\n", "-m mttf --sweep s.x=1,2 --require s.x<=1.5/d")
+    assert result.refused("it is 2 at s.x = 2", code=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
 from typing import NamedTuple
@@ -18,6 +18,8 @@ from reliacli.arrays import Array
 from reliacli.errors import ReliaError, suggest
 from reliacli.model import grid, text
 from reliacli.model.definition import Model
+from reliacli.model.dimensions.inference import infer
+from reliacli.model.dimensions.powers import Power
 from reliacli.table import Column
 
 Asking = Callable[[Model, list[str], list[str]], Question]  # from a model, and its share of --set and --sweep
@@ -126,13 +128,24 @@ def _axis(questions: dict[str, Question], option: str) -> list[Column]:
     return axis
 
 
-def _check_settings(questions: dict[str, Question], settings: Sequence[str]) -> None:
-    for option in settings:
-        for name in _named_in(option):
-            holders = [question for question in questions.values() if name in question.model.parameters]
-            if not any(x.model.parameters[name].value.names() or name in x.scope.timed for x in holders):
-                readings = [(x.model, np.array([x.scope.values[name]], float)) for x in holders]
-                common_units.require_same_values("--set", option, name, readings)
+def _reads_plain_numbers(model: Model, names: Iterable[str]) -> bool:
+    """Whether none of these parameters is used as a rate or a time, and so could lend a value its unit."""
+    powers = infer(model).powers
+    return all(powers.get(name) in (None, Power.NUMBER) for name in names)
+
+
+def _check_setting(models: dict[str, Model], questions: dict[str, Question], option: str, name: str) -> None:
+    """A value that reads parameters may differ between the designs, but a bare number must not pass for a rate."""
+    holders = {design: x for design, x in questions.items() if name in x.model.parameters}
+    if any(name in x.scope.timed for x in holders.values()):
+        return
+    readings = [(x.model, np.array([x.scope.values[name]], float)) for x in holders.values()]
+    read = {design: list(x.model.parameters[name].value.names()) for design, x in holders.items()}
+    if any(read.values()):
+        is_one_number = all(common_units.is_same_amount(values, readings[0][1]) for _, values in readings)
+        if not (is_one_number and all(_reads_plain_numbers(models[x], names) for x, names in read.items())):
+            return
+    common_units.require_same_values("--set", option, name, readings)
 
 
 def compare(models: Sequence[Model], settings: Sequence[str], sweeps: Sequence[str], ask: Asking) -> Comparison:
@@ -144,7 +157,9 @@ def compare(models: Sequence[Model], settings: Sequence[str], sweeps: Sequence[s
         own_sweeps = [own for option in sweeps for own in _share(model, option)]
         with naming(name):
             questions[name] = ask(model, own_settings, own_sweeps)
-    _check_settings(questions, settings)
+    for option in settings:
+        for name in _named_in(option):
+            _check_setting(named, questions, option, name)
     axes = [_axis(questions, option) for option in sweeps]
     lengths = [len(axis[0].values) for axis in axes]
     rows = math.prod(lengths) * sum(len(question.times) for question in questions.values())

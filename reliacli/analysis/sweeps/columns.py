@@ -140,25 +140,36 @@ def laid_out(question: Question, columns: list[Column], notes: Sequence[str]) ->
     return table
 
 
+def _require_a_value(question: Question, measure: Measure, answer: Answer, reason: str) -> None:
+    file = question.model.file
+    if not np.isnan(answer[measure].value).all():
+        return
+    if why := answer.why_out_of_range(measure):
+        raise Nonexistent(f"{measure.name} cannot be given for {file}: {why}")
+    remedy = "Ask for another measure or time; `relia check` shows the closed classes."
+    if measure.own:
+        remedy = "Ask for the measures that it reads, to see which is the cause."
+    where = measure.own.value.where if measure.own else None
+    raise Nonexistent(f"{measure.name} does not exist for {file}: {reason}", where, remedy)
+
+
+def _measure_doubts(measure: Measure, answer: Answer, reason: str) -> list[str]:
+    """A value may be missing although it exists."""
+    notes = []
+    if why := answer.why_out_of_range(measure):
+        notes.append(f"{measure.name} is left empty where {why}")
+    figure = answer[measure]
+    is_explained = answer.is_out_of_range(measure) | answer.is_left_out(measure)
+    return notes + doubts(measure.name, Value.of(0.0).where(is_explained, figure), reason)
+
+
 def measure_table(question: Question, asked: Sequence[Measure], answer: Answer) -> Table:
-    """A measure that exists in no row is an error."""
+    """A measure that has a value in no row is an error."""
     notes = list(answer.notes)
     for measure in asked:
         reason = UNDEFINED_EXPRESSION if measure.own else why_undefined(measure.name)
-        figure = answer[measure]
-        is_lost = answer.is_out_of_range(measure)
-        if why_lost := answer.why_out_of_range(measure):
-            if is_lost.all():
-                raise Nonexistent(f"{measure.name} cannot be given for {question.model.file}: {why_lost}")
-            notes.append(f"{measure.name} is left empty where {why_lost}")
-            figure = Value(np.where(is_lost, np.inf, figure.value), figure.error)  # which `doubts` passes over
-        if np.isnan(figure.value).all():
-            remedy = "Ask for another measure or time; `relia check` shows the closed classes."
-            if measure.own:
-                remedy = "Ask for the measures that it reads, to see which is the cause."
-            where = measure.own.value.where if measure.own else None
-            raise Nonexistent(f"{measure.name} does not exist for {question.model.file}: {reason}", where, remedy)
-        notes += doubts(measure.name, figure, reason)
+        _require_a_value(question, measure, answer, reason)
+        notes += _measure_doubts(measure, answer, reason)
     table = laid_out(question, [column(question, measure, answer) for measure in asked], notes)
     table.accuracy = answer.accuracy
     if MEASURES["pfh"] in asked and channels.is_safety_function(question.problem.system):

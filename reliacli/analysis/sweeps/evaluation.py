@@ -49,6 +49,7 @@ class Request(NamedTuple):
 class Answer(Solution):
     own: dict[str, Value] = field(default_factory=dict)  # the model's own measures
     opposites: dict[str, Value] = field(default_factory=dict)  # one minus each of those that has no unit
+    is_optional: bool = False  # as the request was
 
     def __getitem__(self, measure: Measure) -> Value:
         if measure.own:
@@ -61,6 +62,13 @@ class Answer(Solution):
             return value
         near_one = Value(1 - opposite.value, np.where(opposite.error > UNSEEN_BESIDE_ONE, opposite.error, 0.0))
         return near_one.where(opposite.value < NEAR_ONE, value)
+
+    def is_left_out(self, measure: Measure) -> Array:
+        """Where no method gave it. The notes say why."""
+        found = np.zeros((1, 1), bool)
+        for quantity in measure.quantities if self.is_optional else ():
+            found = found | np.isnan(self.values[quantity].value)
+        return found & np.isnan(self[measure].value)
 
     def is_out_of_range(self, measure: Measure) -> Array:
         """Where it is a ratio that exists, but whose divisor cannot be told from 0."""
@@ -194,6 +202,7 @@ def evaluate(model: Model, varied: Mapping[str, Array], request: Request, worker
     joined = {quantity: Value.joined([part.values[quantity] for part in parts])[back] for quantity in parts[0].values}
     notes = list(dict.fromkeys(note for part in parts for note in part.notes))
     answer = Answer(joined, notes, max(part.accuracy for part in parts) or accuracy.DIRECT)
+    answer.is_optional = request.optional
     if any(measure.own for measure in request.measures):
         _add_own(answer, bind(model, varied), request)
     return answer

@@ -126,13 +126,13 @@ class Question:
     def keys(self, with_times: bool = True) -> list[Column]:
         """The swept parameters and t, for a table with a row for each point and time."""
         repeats = len(self.times) if with_times else 1
-        columns = [
-            Column(name, np.repeat(x.astype(float), repeats), role="setting", typed=self.typed.get(name))
-            for name, x in self.varied.items()
-        ]
+        columns = [self._setting(name, np.repeat(x.astype(float), repeats)) for name, x in self.varied.items()]
         if with_times and self.asked_times is not None:
             columns.append(self.time_column(np.tile(self.times, self.points)))
         return columns
+
+    def _setting(self, name: str, values: Array) -> Column:
+        return Column(name, values, role="setting", typed=self.typed.get(name), time_unit=self.model.unit_of(name))
 
     def time_column(self, times: Array) -> Column:
         return Column("t", times, self.model.clock_unit, "axis", typed=self.typed.get("t"))

@@ -78,7 +78,7 @@ class Target(NamedTuple):
         written = self.written.rstrip()
         if amount not in ("", "1") and not amount_unit:  # a label such as MW, which may be repeated
             written = re.sub(rf"(?<=[\d.])\s*{re.escape(amount)}(?=\s*/|$)", "", written)
-        in_unit = replace(scope, time_unit=amount_unit or period or scope.time_unit)
+        in_unit = replace(scope, time_unit=amount_unit or period or column.time_unit or scope.time_unit)
         bound = grid.value(written, self.where, in_unit, "the bound")
         if in_unit.time_unit != scope.time_unit:
             self._require_plain_parameters(written, bound, in_unit)
