@@ -11,7 +11,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.engines.islands.atoms import CONSTANT, Separation
-from reliacli.engines.islands.sources import Lumped, Source, SumSource
+from reliacli.engines.islands.sources import DECIMAL_OUTCOMES, Lumped, Source, SumSource
 from reliacli.engines.parts.combined import Combined
 from reliacli.engines.parts.part import Part
 from reliacli.model.expressions.scope import Scope
@@ -21,7 +21,6 @@ from reliacli.structure.decomposition import Condition, Module
 from reliacli.structure.logic import Formulation, Reading
 
 FEW_COMBINATIONS = 64  # a diagram lists so many values of a sum in less time than a convolution is set up
-DECIMAL_OUTCOMES = 1000  # of an amount, up to which its values are computed in decimals
 
 
 class Restatement:

@@ -19,7 +19,8 @@ from reliacli.engines.parts.part import Part
 from reliacli.errors import Declined
 from reliacli.floats import EPSILON
 from reliacli.model.definition import failed_units
-from reliacli.model.expressions.arithmetic import approximate
+from reliacli.model.expressions.arithmetic import apply, approximate
+from reliacli.model.expressions.cancellation import decimals, is_whole
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.operators import COMPARISONS
 from reliacli.model.expressions.scope import Scope
@@ -30,16 +31,13 @@ if TYPE_CHECKING:
     from reliacli.markov.chain import Chain
 
 EXACT_OUTCOMES = 100_000  # whose values are computed in decimals, as a diagram needs them
+DECIMAL_OUTCOMES = 1000  # of an amount, up to which its values are computed in decimals
 SCANNED_UNITS = 1000  # up to here trying every number of failed units is quicker than solving for the thresholds
 SUM_STEPS = 2_000_000  # from the least of a sum to the greatest, in units of its terms' common divisor
 SUM_WORK = 2e9  # outcomes of the terms times those steps: a few seconds for one point
 SUM_DENOMINATOR = 10**12  # of the fractions that a sum's terms are taken for
 
 Blocks = Mapping[str, Expression]
-
-
-def _decimals(values: Array) -> Array:
-    return np.array([Decimal(value) for value in values.tolist()], object)
 
 
 class Source(ABC):
@@ -86,9 +84,23 @@ class Lumped:
         self.blocks = blocks
         self._original: Lumped | None = None
         self.states = source.states(atoms, blocks)
-        values = np.array(source.values(atoms, blocks, self.states, exact=False), float)
+        values = self._told_apart()
         self.classes, self.first = source.outcomes(values)
-        self.rounded = values[:, self.first]  # (atoms, outcomes)
+        self.rounded = values[: len(atoms), self.first]  # (atoms, outcomes)
+
+    def _told_apart(self) -> Array:
+        """Each atom's value in each state. For a few states, further rows have what doubles lose of an amount."""
+        values = np.array(self.source.values(self.atoms, self.blocks, self.states, exact=False), float)
+        if len(self.states) > DECIMAL_OUTCOMES or not any(map(self._is_rounded, self.atoms)):
+            return values
+        exact = np.array(self.source.values(self.atoms, self.blocks, self.states, exact=True), object)
+        if not all(isinstance(value, Decimal) for value in exact.flat):  # a parameter was drawn as a double
+            return values
+        rounded = exact.astype(float)
+        return np.vstack([rounded, np.nan_to_num(approximate(apply("+", [exact, decimals(-rounded)])))])
+
+    def _is_rounded(self, atom: Expression) -> bool:
+        return not is_whole(atom, self.source.scope, self.blocks)
 
     def for_another(self, source: Source, atoms: Sequence[Expression]) -> Lumped:
         """One with the same pattern, whose outcomes need not be found again."""
@@ -174,7 +186,7 @@ class CountedSource(Source):
 
     def variables(self, states: Array, exact: bool) -> dict[str, Array]:
         counts = {self.component: self.count - states, failed_units(self.component): states}
-        return {label: _decimals(values) if exact else values for label, values in counts.items()}
+        return {label: decimals(values) if exact else values for label, values in counts.items()}
 
     def outcomes(self, differs: Array) -> tuple[Array, Array]:
         """Runs of equal values. A single unit keeps both its outcomes."""
@@ -216,7 +228,7 @@ class TiedSource(Source):
 
     def variables(self, states: Array, exact: bool) -> dict[str, Array]:
         values = self.builder.space.decode(states)
-        return {label: _decimals(each) if exact else each for label, each in values.items()}
+        return {label: decimals(each) if exact else each for label, each in values.items()}
 
     def values(self, atoms: Sequence[Expression], blocks: Blocks, states: Array, exact: bool) -> list[Array]:
         own = self.builder.space.blocks_for([*atoms, *blocks.values()])

@@ -66,6 +66,7 @@ class CompiledFrame(Frame):
         self, space: Space, terms: Terms, values: dict[str, Array], blocks: Mapping[str, Expression], lenient: bool
     ) -> None:
         super().__init__(space.scope, values, {}, lenient)  # the blocks are evaluated as terms
+        self.blocks = blocks
         self._terms = terms
         self._evaluation = Evaluation(terms, values, blocks)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NoReturn
@@ -13,6 +13,7 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.model.definition import Conditions, Rule, RuleSystem
+from reliacli.model.expressions import cancellation
 from reliacli.model.expressions.arithmetic import approximate
 from reliacli.model.expressions.floating import RELATIVE_TIE
 from reliacli.model.expressions.scope import (
@@ -54,6 +55,8 @@ class Frame:
         self.size = len(next(iter(values.values())))
         self.scope = scope.extended(values, blocks)
         self.local = {*values, *blocks}
+        self.blocks: Mapping[str, Expression] = blocks
+        self._parameters = scope
 
     def describe(self, row: int, point: int = 0) -> str:
         state = ", ".join(f"{name} = {values[row]}" for name, values in self.values.items())
@@ -72,6 +75,24 @@ class Frame:
             scope = replace(scope, values=read | varying)
         return np.atleast_2d(approximate(scope.evaluate(expression.tree)))
 
+    def _with_all_digits(self, expression: Expression, rows: Array | None) -> Array:
+        """As `_raw`, but from decimals in the states where doubles cancel."""
+        values = self._raw(expression, rows).astype(float, copy=False)
+        if np.ndim(self.scope.time) == 1:  # simulated runs, each at its own time
+            return values
+        parts = cancellation.differences(expression, self._parameters, self.blocks)
+        if not parts:
+            return values
+        states = np.arange(self.size) if rows is None else rows
+        lost = cancellation.cancelled_states(
+            parts, lambda part: self._raw(expression._replace(tree=part), rows), len(states)
+        )
+        if len(lost):
+            variables = {name: column[states[lost]] for name, column in self.values.items()}
+            values = np.broadcast_to(values, (len(values), len(states))).copy()
+            values[:, lost] = cancellation.in_decimals(expression, self._parameters, self.blocks, variables)
+        return values
+
     def _refuse(
         self, expression: Expression, values: Array, good: Array, rows: Array | None, domain: Domain
     ) -> NoReturn:
@@ -88,7 +109,7 @@ class Frame:
 
     def amounts(self, expression: Expression, domain: Domain = REAL, rows: Array | None = None) -> Array:
         """Values (batch, rows), checked against their domain."""
-        values = self._raw(expression, rows).astype(float, copy=False)
+        values = self._with_all_digits(expression, rows)
         if not _plainly_usable(values, domain) and not (good := usable(values, domain)).all():
             if not self.lenient:
                 self._refuse(expression, values, good, rows, domain)

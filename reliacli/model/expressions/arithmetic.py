@@ -38,6 +38,7 @@ def apply(operation: str, args: Sequence[Operand]) -> Operand:
     if function and all(type(arg) is Decimal for arg in args):
         return reduce(function, args) if operator.folds else function(*args)
     exact = [arg for arg in args if is_exact(arg)]
+    is_pairwise = operator.folds
     if function and len(exact) == len(args):
         function = np.frompyfunc(function, 2 if operator.folds else len(args), 1)
     else:
@@ -45,5 +46,6 @@ def apply(operation: str, args: Sequence[Operand]) -> Operand:
             args = [apply("+", exact), *(arg for arg in args if not is_exact(arg))]
         function = operator.array
         args = [approximate(arg) for arg in args]
+        is_pairwise = is_pairwise and operation != "+"  # a sum judges a tie by all its terms
     with np.errstate(all="ignore"):
-        return reduce(function, args) if operator.folds else function(*args)
+        return reduce(function, args) if is_pairwise else function(*args)

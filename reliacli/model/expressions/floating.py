@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 RELATIVE_TIE = 1e-13  # floating-point values this close compare equal, as 0.1 + 0.2 and 0.3 should
-ROUNDED_SUM = 2e-15  # a floating-point sum this small beside its terms has no digit left
 
 
 def _is_whole(a: Any) -> bool:
@@ -22,13 +21,22 @@ def _countable(a: Any) -> Any:
     return a.astype(np.int64) if getattr(a, "dtype", None) == np.bool_ else a
 
 
-def add(a: Any, b: Any) -> Any:
-    """What is left of two terms that tie is only their rounding, as in 3*0.1 - 0.3."""
-    a, b = _countable(a), _countable(b)
-    total = a + b
-    if _is_whole(total) or np.min(a, initial=0) >= 0 <= np.min(b, initial=0):
-        return total
-    return np.where(np.abs(total) < ROUNDED_SUM * np.abs(a), 0.0, total)
+def add(total: Any, *terms: Any) -> Any:
+    """What is left of terms that tie is only their rounding, as in 3*0.1 - 0.3.
+
+    That is the rounding of the largest partial sum, which may have cancelled already, as in 2.1 - 2.2 + 0.1.
+    """
+    largest: Any = 0.0
+    for term in map(_countable, terms):
+        before = _countable(total)
+        total = before + term
+        if _is_whole(total) or np.min(before, initial=0) >= 0 <= np.min(term, initial=0):
+            continue
+        largest = np.maximum(largest, np.abs(before))
+        is_tie = np.abs(total) < RELATIVE_TIE * largest
+        total = np.where(is_tie, 0.0, total)
+        largest = np.where(is_tie, 0.0, largest)
+    return total
 
 
 def negate(a: Any) -> Any:

@@ -12,16 +12,14 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.model.expressions.arithmetic import Operand, apply, approximate, is_exact
+from reliacli.model.expressions.cancellation import decimals, has_cancelled
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.operators import OPERATORS, Branches
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, Node
 from reliacli.model.timeline import STEPPED
 
-CANCELLED = 1e-3  # a sum this small beside its terms is computed again in decimals
 MOST_DECIMAL_VALUES = 100_000  # of one such sum, over times and states
-
-decimals = np.frompyfunc(lambda x: Decimal(float(x)), 1, 1)
 
 
 @dataclass(eq=False)
@@ -160,13 +158,6 @@ class Moment:
             return apply(term.op, args)
         operator = OPERATORS[term.op]
         value = reduce(operator.array, args) if operator.folds else operator.array(*args)
-        if term.op in ("+", "log"):
-            scale = np.abs(args[0]) if term.op == "+" and len(args) == 2 else _largest(term.op, args)
-            if (np.abs(value) < CANCELLED * scale).any():
-                return approximate(self.value(term, formula, True))
+        if term.op in ("+", "log") and has_cancelled(term.op, value, args).any():
+            return approximate(self.value(term, formula, True))
         return value
-
-
-def _largest(op: str, args: list[Any]) -> Any:
-    """The size beside which the result is rounded."""
-    return 1.0 if op == "log" else reduce(np.maximum, map(np.abs, args))
