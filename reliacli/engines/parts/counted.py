@@ -12,7 +12,7 @@ from reliacli import accuracy
 from reliacli.arrays import Array
 from reliacli.engines.parts.part import NO_FLOWS, Calendar, Chances, Instants, Jump, Part, Rank, Timing
 from reliacli.errors import Declined
-from reliacli.floats import EPSILON
+from reliacli.floats import EPSILON, UNDERFLOW_DEVIATIONS
 from reliacli.markov.drifting import Stretches
 from reliacli.stats import binomial
 
@@ -20,7 +20,6 @@ JUMPING_COPIES = 3000  # whose jumps at one instant are followed in turn: the wo
 COPIES_TOGETHER = 30  # whose numbers before and after an event are tabled jointly: the work grows with the cube
 STEEP_COPIES = 2000  # on both sides of a threshold, from which it is crossed within a small share of the time
 MOST_STEEP_THRESHOLDS = 64  # more are the values of a sum, whose steps run into each other
-TAIL_DEVIATIONS = 40  # standard deviations, beyond which a binomial chance underflows
 
 
 class Counted(Part):
@@ -65,13 +64,13 @@ class Counted(Part):
         works, fails = np.sqrt(np.maximum(self.unit.at(when).outcomes, 0))
         thresholds = np.arcsin(np.sqrt(self._steep_starts / self.count))[:, None, None]
         scores = 2 * math.sqrt(self.count) * (np.arctan2(fails, works) - thresholds)
-        return np.clip(scores, -TAIL_DEVIATIONS, TAIL_DEVIATIONS)
+        return np.clip(scores, -UNDERFLOW_DEVIATIONS, UNDERFLOW_DEVIATIONS)
 
     @cached_property
     def timing(self) -> Timing:
         timing = self.unit.timing
         # Far out in a tail, a chance magnifies the rounding of the unit's own by the distance from the mean.
-        magnified = TAIL_DEVIATIONS * math.sqrt(self.count) * EPSILON
+        magnified = UNDERFLOW_DEVIATIONS * math.sqrt(self.count) * EPSILON
         return replace(
             timing,
             shortest=timing.shortest / self.count,

@@ -15,7 +15,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
-from reliacli.floats import NEAR_UNDERFLOW
+from reliacli.floats import NEAR_UNDERFLOW, UNDERFLOW_DEVIATIONS
 from reliacli.markov.chain import Transitions
 from reliacli.markov.periodic import MOST_CACHED_ENTRIES
 from reliacli.markov.steady.long_run import ELIMINATION_STATES
@@ -30,7 +30,6 @@ MOST_POISSON_MEAN = 500  # of one pass: exp(-500) leaves room for the weights to
 KEPT_JUMP_MATRICES = 8  # phases are few and recur; the steps of a profile do not
 DENSE_JUMP_STATES = 160  # up to here a dense matrix of jumps is quicker to make, and to multiply by
 TERMS_AT_ONCE = 16  # of a series, weighed and summed in one product
-UNDERFLOW_SPREADS = 40  # standard deviations past its mean, by which a Poisson chance is near underflow
 TERMS_PAST_MEAN = 3  # from there on the Poisson chances surely fall
 MOST_SECONDS = 300  # of estimated work, beyond which a question is refused
 
@@ -59,7 +58,7 @@ class Flow(NamedTuple):
 @lru_cache(maxsize=KEPT_JUMP_MATRICES)
 def _weights(mean: float) -> Array:
     """Of the distribution after each number of jumps, in each field of a flow; until the Poisson chances underflow."""
-    count = int(mean + UNDERFLOW_SPREADS * math.sqrt(mean)) + exponential.LONGEST_PATH
+    count = int(mean + UNDERFLOW_DEVIATIONS * math.sqrt(mean)) + exponential.LONGEST_PATH
     jumps = np.arange(1, count + 1)
     chances = np.cumprod(np.append(math.exp(-mean), mean / jumps))
     chances /= chances.sum()

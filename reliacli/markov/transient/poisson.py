@@ -7,14 +7,14 @@ import math
 import numpy as np
 
 from reliacli.arrays import Array
+from reliacli.floats import UNDERFLOW_DEVIATIONS
 
-POISSON_DEVIATIONS = 40  # a normal tail is below 1e-300 beyond so many standard deviations
 POISSON_EXTRA_COUNTS = 200  # the upper tail for a small mean is longer than a normal one
 
 
 def half_width(mean: float) -> int:
     """How far from its mean a Poisson distribution is below 1e-300."""
-    return int(POISSON_DEVIATIONS * math.sqrt(mean) + POISSON_EXTRA_COUNTS)
+    return int(UNDERFLOW_DEVIATIONS * math.sqrt(mean) + POISSON_EXTRA_COUNTS)
 
 
 def probabilities(mean: float) -> tuple[int, Array]:
