@@ -151,7 +151,8 @@ def test_neither_the_bound_nor_the_time_reads_what_is_varied(relia, options):
 )
 def test_a_plateau_on_the_bound_is_followed_to_where_the_target_changes(relia, cost, target, place, there):
     result = relia("seek", costing(cost), f"--vary x=0.1:9 --target cost{target}")
-    assert result["x"] + result["cost"] == close([place, there]) and not result.err
+    assert result["x"] + result["cost"] == close([place, there])
+    assert ("2.99999 meets it" in result.err) if target == "<=2" else not result.err
 
 
 def test_a_plateau_on_the_bound_does_not_exceed_it(relia):
@@ -160,3 +161,12 @@ def test_a_plateau_on_the_bound_does_not_exceed_it(relia):
 
 def test_a_jump_over_the_bound_is_no_equality(relia):
     assert "does not hold" in relia("seek", costing("floor(x)"), "--vary x=0.1:9 --target cost==2.5").err
+
+
+def test_an_answer_that_rounds_over_a_jump_says_so(relia):
+    result = relia("seek", costing("if(x <= 2/3, 1, 5)"), "--vary x=0:1 --target cost<=2")
+    assert result["x"] == close([2 / 3]) and "0.666666 meets it" in result.err
+
+
+def test_a_measure_that_overflows_is_not_called_infinite(relia):
+    assert relia("solve", costing("exp(1000*x)"), "-m cost").refused("overflows")

@@ -94,10 +94,11 @@ class Crossing:
             return safe
         nearest = min(met, key=lambda value: abs(value - root), default=root)
         found = nearest if scan.crosses_gap or abs(nearest - root) <= abs(root) * Decimal(MARGIN) else root
-        if pieces.is_in_averaged_period:
-            self.look_at_rounding(found)
-        if not trials.is_met(found) and self.jumps_over_bound(found):
+        is_at_jump = self.jumps_over_bound(found)
+        if is_at_jump and not trials.is_met(found):
             trials.remarks.append(f"{self.measure.name} jumps over the bound here, so {trials.target} does not hold")
+        elif is_at_jump or pieces.is_in_averaged_period:
+            self.look_at_rounding(found)
         return found
 
     def in_order(self) -> list[Decimal]:
@@ -141,7 +142,9 @@ class Crossing:
             return trials.is_met(*trials.run_at([point], optional=True))
 
         edge = trials.exact(change_of_label(float(inside), float(outside), is_met)[0])
-        return self.without_rounding(edge)
+        found = self.without_rounding(edge)
+        self.look_at_rounding(found)
+        return found
 
     def without_rounding(self, edge: Decimal) -> Decimal:
         """A round number right beside it, if that meets the target too."""
@@ -165,7 +168,7 @@ class Crossing:
         return is_adjacent and here.gap(self.height(beside)) > max(JUMP_SHARE * secant, CLEAR_CHANGE * here.noise)
 
     def look_at_rounding(self, found: Decimal) -> None:
-        """An interval is copied from the table into a plan of tests, so say if it is shown on the wrong side."""
+        """An interval or a threshold is copied from the table, so say if it is shown on the wrong side."""
         shown = self.trials.rounded(found)
         if self.is_surely_met(shown) or not self.height(shown).exists:
             return

@@ -80,8 +80,8 @@ class Optimum:
         self._remark(f"{self.measure.name} is flat: within its accuracy it is the same at all values{among}")
 
     def _remark_on_end(self, best: Decimal, kind: str) -> None:
-        is_start_of_time = not self.trials.names and best == 0
-        beyond = "" if is_start_of_time else "; a better value may lie beyond it"
+        has_nothing_beyond = best.is_infinite() or (best == 0 and not self.trials.names)
+        beyond = "" if has_nothing_beyond else "; a better value may lie beyond it"
         self._remark(f"{self.measure.name} is {self.superlative} at an end of the {kind}, {self._named(best)}{beyond}")
 
     def _remark_on_equal(self, other: Decimal) -> None:

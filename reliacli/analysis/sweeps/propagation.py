@@ -30,6 +30,7 @@ DECIMAL_ROUNDING = 1e-69  # relative: above the rounding of the decimals, and th
 FEW_TERMS = 4  # a product or ratio of so many values is still said to have their accuracy, as the built-in ratios are
 
 _decimals: Any = np.frompyfunc(EXACT.create_decimal_from_float, 1, 1)
+_is_finite: Any = np.frompyfunc(EXACT.is_finite, 1, 1)
 _sum: Any = np.frompyfunc(EXACT.add, 2, 1)
 _difference: Any = np.frompyfunc(EXACT.subtract, 2, 1)
 
@@ -70,6 +71,8 @@ class Ball:
     def value(self, accuracy: float) -> Value:
         """With no error of its own where the stated `accuracy` holds."""
         value = self.floats + 0.0
+        if (is_infinite := np.isinf(value)).any():  # what is finite in decimals has overflowed
+            value[is_infinite & _is_finite(self.centre).astype(bool)] = np.nan
         size = np.abs(value)
         is_near_one = (value > 1 - TWO_NINES) & (value <= 1)
         size[is_near_one] = np.abs(_difference(ONE, self.centre[is_near_one]).astype(float))

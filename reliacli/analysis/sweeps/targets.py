@@ -139,8 +139,8 @@ def quoted(column: Column, row: int) -> str:
     value = float(column.values[row])
     gap = 1.0 if column.complement is None else float(column.complement[row])
     error = 0.0 if column.error is None else float(column.error[row])
-    if 0 < gap < QUOTED_AS_GAP and error < gap:
-        return f"1 - {within_error(gap, error):.6g}"
+    if error < abs(gap) < QUOTED_AS_GAP:
+        return f"1 {'-' if gap > 0 else '+'} {within_error(abs(gap), error):.6g}"
     return f"{within_error(value, error):.{QUOTED_DIGITS}g}"
 
 
