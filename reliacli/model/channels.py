@@ -19,6 +19,7 @@ from reliacli.model.definition import (
     System,
     failed_units,
 )
+from reliacli.model.expressions.exact import TRUSTED
 from reliacli.model.expressions.scope import PROBABILITY, RATE, Scope
 from reliacli.model.expressions.tree import Expression, Node, any_of, call, minus, name, number, reads_time
 
@@ -37,7 +38,7 @@ def layers(component: Component, scope: Scope) -> list[Layer]:
     """From the easiest to find. Coverages nest: a test finds whatever one of lower coverage finds."""
     if component.hidden_rate is None:
         return []
-    coverages = [scope.decimal(test.coverage, PROBABILITY) for test in component.tests]
+    coverages = [TRUSTED.plus(scope.decimal(test.coverage, PROBABILITY)) for test in component.tests]  # 3*(1/3) is 1
     levels = {Decimal(1): number(1)} | {level: test.coverage.tree for level, test in zip(coverages, component.tests)}
     found = []
     below = number(0)

@@ -467,7 +467,7 @@ class SubModel:
     """A whole system as one unit, in the parameters and the unit of time of the model that holds it.
 
     Its blocks have dotted names. Its variables and components keep theirs, unless a model that holds it has a
-    parameter or a block so named.
+    parameter or a block so named, or they are tags that read as a dotted name.
     """
 
     name: str

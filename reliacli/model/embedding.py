@@ -79,8 +79,10 @@ class Embedding:
     def system(self, system: System) -> System:
         """That of the model, or one nested in it. Its groups, rewards and `failed` mean nothing to a holder."""
         state = {block: self.dotted(block) for block in system.blocks}
-        for member in system.variable_ranges():
-            state[member] = self.dotted(member) if member in self.taken else member
+        members = system.variable_ranges()
+        dotted = set(map(self.dotted, [*self.model.parameters, *system.blocks, *members]))  # a tag may look like one
+        for member in members:
+            state[member] = self.dotted(member) if member in self.taken or member in dotted else member
             state[failed_units(member)] = failed_units(state[member])
         return _Copier(self, state).system(system)
 

@@ -166,6 +166,11 @@ def _restricted_rules(
         beside = moved_by.get(rule.clock.name, "") if rule.clock else ""  # one that sets nothing still runs its clock
         if (owner := owners.get(next(iter(rule.updates), beside))) is not None:
             rules[owner].append(rule)
+        elif rule.weight.remedy:  # a check, which never fires: it goes wherever all that it reads is
+            needed = members_read(system, _rule_expressions([rule]))
+            for group, own_rules in zip(groups, rules):
+                if needed.issubset(group):
+                    own_rules.append(rule)
     for index, event in enumerate(system.events):
         if (owner := owners.get(next((name for rule in event.rules for name in rule.updates), ""))) is not None:
             events[owner].append(index)

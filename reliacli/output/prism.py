@@ -11,6 +11,7 @@ from reliacli.model.definition import DistributionSpec, GeneratedSystem, Model, 
 from reliacli.model.expressions.scope import PROBABILITY, RATE, WHOLE, Scope
 from reliacli.model.expressions.tree import Expression, call
 from reliacli.model.lowering import markov_rules
+from reliacli.model.lowering.initial_states import chance_of_staying, possible_starts
 from reliacli.output.escaping import printable
 from reliacli.output.prism_expressions import LARGEST_INT, Names, Translator
 
@@ -57,11 +58,9 @@ def _commands(system: RuleSystem, to: Translator) -> Iterator[str]:
         is_constant = to.is_constant(rule.weight.tree)
         if rule.weight.remedy and not is_constant:  # a check, which never fires
             continue
-        if is_constant and not to.scope.number(rule.weight, domain):
-            continue
         to.at = rule.when
         guard = to.truth(rule.when.tree)
-        if guard == "false":
+        if guard == "false" or (is_constant and not to.scope.number(rule.weight, domain)):
             continue
         to.at = rule.weight
         weight = to.amount(rule.weight.tree).text
@@ -110,7 +109,7 @@ def _rules(generated: GeneratedSystem, scope: Scope, warnings: list[str]) -> Ite
 
 @_body.register
 def _states(system: StateSystem, scope: Scope, warnings: list[str]) -> Iterator[str]:
-    starts = [state for state, share in system.initial.items() if scope.number(share, PROBABILITY)]
+    starts = list(possible_starts(system, scope))
     if len(starts) != 1:
         raise _refuse("a random initial state")
     yield from (f"// s = {state}: {printable(name, 'ascii')}" for state, name in enumerate(system.states))
@@ -124,7 +123,8 @@ def _states(system: StateSystem, scope: Scope, warnings: list[str]) -> Iterator[
     for source in range(len(system.states)):
         moves = [(scope.number(weight, domain), target) for weight, target in leaving[source]]
         if system.discrete:
-            moves.append((float(scope.remainder([share for share, _ in leaving[source]])[0]), source))
+            stay = chance_of_staying(system.states[source], [share for share, _ in leaving[source]], scope)
+            moves.append((float(stay[0]), source))
         written = " + ".join(f"{weight!r} : (s' = {target})" for weight, target in moves if weight > 0)
         yield f"  [] s = {source} -> {written or 'true'};"
     yield "endmodule\n"

@@ -162,6 +162,11 @@ def test_bad_input_names_its_line(relia, keys, words):
     assert relia("solve", f"components:\n  a: {{{keys}}}\n").refused("m.yaml:2:", *words)
 
 
+def test_a_coverage_that_is_one_but_for_rounding_finds_all(relia):
+    model = "components:\n  a: {lambda_du: 1, tests: {every: 1, coverage: 3*(1/3)}}"
+    assert relia("solve", model, "-m pfd_avg")["pfd_avg"] == pytest.approx([0.36787944117144233], rel=1e-11, abs=0)  # 1/e
+
+
 def test_a_gate_takes_measures_in_any_case(relia):
     text = "components: {a: {lambda_du: 1e-6, tests: 1 yr}}\n"
     for command in ("solve", "sil"):

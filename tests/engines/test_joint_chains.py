@@ -275,3 +275,44 @@ def test_a_block_diagram_shows_models_and_votes(relia):
     text = system_of("blade", 3, 2, "  y: {vote: 1oo2, failure_rate: 1}\n  z: {model: pair}\n")
     for language, label in itertools.product(("dot", "mermaid"), (" blade (2 of 3)", "y (1 of 2)", " pair")):
         assert label in relia.raw("export", text, "--to", language).out
+
+
+def test_a_tag_is_not_taken_for_a_numbered_copy(relia):
+    model = """
+models:
+  unit:
+    variables: {x: {max: 1}}
+    clocks: {idle: {deterministic: {time: 1}}}
+    rules: [{when: x == 0, rate: 1, set: {x: 1}}, {when: x == 2, clock: idle, set: {x: 0}}]
+    down: x
+components:
+  p: {model: unit, count: 2}
+  p#1: {model: unit}
+  q: {failure_rate: "if(p or p#1, 0, 1)"}
+up: p or p#1 or q
+"""
+    assert relia("solve", model, "-m mttf")["mttf"] == close([1 / 3 + 1 / 2 + 1 + 1])
+
+
+def binomial_tail(above, count, chance):
+    return sum(math.comb(count, k) * chance**k * (1 - chance) ** (count - k) for k in range(above + 1, count + 1))
+
+
+def test_many_copies_may_have_outcomes_below_the_range_of_a_model(relia):
+    model = """
+models:
+  unit:
+    transitions: {a -> b: 0}
+    initial: {a: 1 - 1e-12, b: 1e-12}
+    events: {blow: {every: 1, moves: {a: {b: 1e-12}}}}
+    down: [b]
+components: {p: {model: unit, vote: 19oo20}, q: {failure_rate: "if(p, 0, 1)"}}
+"""
+    expected = [binomial_tail(1, 20, chance) for chance in (1e-12, 2e-12 - 1e-24)]
+    assert relia("solve", model, "-m unavailability --t 0,1 --up p")["unavailability"] == close(expected, 1e-9)
+
+
+def test_a_shock_may_have_outcomes_below_the_range_of_a_model(relia):
+    model = "components: {v: {vote: 95oo100, failure_rate: 0}}\nshocks: {s: {rate: 1, hits: {v: 1%}}}"
+    expected = sum(binomial_tail(5, 100, 1 - 0.99**shocks) / math.factorial(shocks) for shocks in range(30)) / math.e
+    assert relia("solve", model, "-m unavailability --t 1")["unavailability"] == close([expected])

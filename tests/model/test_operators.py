@@ -217,3 +217,9 @@ def test_a_new_function_reaches_the_commands(relia):
     model = "parameters: {k: 0.5}\ntransitions: {a -> b: tanh(k)}\nup: a\n"
     assert relia("solve", model, "-m mttf")["mttf"] == close([1 / math.tanh(0.5)])
     assert "tanh(k)" in relia.raw("export", model, "--to dot").out
+
+
+@pytest.mark.parametrize(("hit", "exposed"), [(330, 999), (700, 2000)])
+def test_a_binomial_chance_whose_factors_leave_the_range_of_doubles(hit, exposed):
+    expected = math.comb(exposed, hit) * 9 ** (exposed - hit) / 10**exposed
+    assert apply("binomial", [hit, np.array([exposed]), 0.1, 0.9]) == pytest.approx([expected], rel=1e-11, abs=0)

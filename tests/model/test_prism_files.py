@@ -36,6 +36,9 @@ EXPRESSIONS = {
     "2^x^2": 64,
     "2*x^2": 18,
     "pow(x+1.0, -0.5)": 0.5,
+    "x*pow(10, -2)": 0.03,
+    "mod(pow(x, 27), 100)": 3**27 % 100,
+    "mod(pow(3, 39), 100)": 3**39 % 100,
     "mod(-x-4, 5) + 10*mod(17, x)": 23,
     "log(x+5, 2)": 3,
     "floor(-x/2) + 10*ceil(x/2)": 18,
@@ -119,6 +122,18 @@ def test_only_what_needs_a_condition_asks_for_one(relia):
     assert '"down"' not in relia.raw("export", text, "--to prism").out
 
 
+@pytest.mark.parametrize(("words", "unit"), [("Days", "d"), ("the second.", "s"), ("1 min", "min"), ("ms", "h")])
+def test_the_unit_of_time_is_read_or_warned_of(words, unit):
+    model = loads(f"// the unit of time is {words}\n{UNIT}")
+    assert model.time_unit == unit
+    assert bool(model.warnings) == (words == "ms")
+
+
+def test_a_power_of_a_variable_can_be_exported(relia):
+    Path("power.sm").write_text(UNIT.replace("6 :", "pow(6, x) :"))
+    assert values(relia.raw("export", Path("power.sm"), "--to prism").out, "unavailability") == close([0.25])
+
+
 def test_a_sub_model_keeps_its_unit_of_time(relia):
     Path("unit.sm").write_text("// the unit of time is min\n" + UNIT.replace("= 2;", "= hot ? 2 : 1; const bool hot;"))
     model = "components: {a: {model: unit.sm, count: 2, set: {hot: true}}}\n"
@@ -143,6 +158,7 @@ def test_a_sub_model_keeps_its_unit_of_time(relia):
         ("x'=1", "x'=2/2", "5:24: the new value of x must be an integer"),
         ("x'=1", "x'=x+2", "5:24: .* sets x to 2, outside its range 0..1"),
         ("x'=1", "x'=mod(1, x)", "5:24: .* not whole"),
+        ("x'=1", "x'=mod(pow(x+3, 39), 2)", "5:24: .* not whole"),
         ("x'=1", "x'=pow(1, x-1)", "5:24: .* not whole"),
         ("(x'=1)", "(x'=1) & (x'=0)", "5:30: the new value of 'x' is given twice"),
         ("fail :", "fial :", "5:13: unknown name 'fial'.*'fail'"),
@@ -156,6 +172,12 @@ def test_a_sub_model_keeps_its_unit_of_time(relia):
         ("label", "module b = unit [mend=fix] endmodule label", "8:8: .* must rename the variable 'x'"),
         ("label", "rewards [mnd] true : 1; endrewards label", "8:10: no command has the action 'mnd'"),
         ("6 : (x'=0);", "x-2 : (x'=0); endmodule module b [mend] true -> x-3 : true;", "6:17: .* is negative"),
+        (
+            "6 : (x'=0);",
+            "f : (x'=0); endmodule formula f = x-2; const c = -1; module b [mend] true -> c : true;",
+            "6:17: .* is negative",
+        ),
+        ("label", "module b [a] true -> x-1 : true; endmodule rewards [a] true : 1; endrewards label", "8:22: .* neg"),
         ("ctmc\nconst double fail = 2", "dtmc\nconst double fail = 0.9", "5:3: .* do not sum to 1 in the state x = 0"),
     ],
 )

@@ -247,3 +247,21 @@ def test_the_start_of_a_sub_model_is_checked_also_where_its_rates_move(relia, co
         f"components: {{u: {{model: m, count: {count}}}, v: {{failure_rate: 1 + u}}}}\n"
     )
     assert relia("solve", model, "-m unavailability --t 1").refused("m.yaml:1", f"sum to {share}, not 1")
+
+
+@pytest.mark.parametrize(
+    "inside",
+    [
+        "components: {x: {failure_rate: 1}, p.x: {failure_rate: 2}}",
+        "components: {y: {failure_rate: 1}, p.b: {failure_rate: 2}}, blocks: {b: y}, up: b and p.b",
+        "parameters: {r: 2}, components: {y: {failure_rate: r}, p.r: {failure_rate: 1}}",
+    ],
+)
+def test_a_tag_in_a_sub_model_is_not_taken_for_a_dotted_name(relia, inside):
+    model = f"parameters: {{x: 1}}\ncomponents: {{p: {{model: {{{inside}}}}}, q: {{failure_rate: x}}}}"
+    assert relia("solve", model, "-m mttf")["mttf"] == close([1 / 4])
+
+
+def test_a_block_cannot_hide_a_parameter_of_a_sub_model(relia):
+    model = "components: {p: {model: {parameters: {r: 2}, components: {y: {failure_rate: r}}}}}\nblocks: {p.r: p}"
+    assert relia("solve", model).refused("m.yaml:2:", "Rename the block")

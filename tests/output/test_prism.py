@@ -167,3 +167,19 @@ up: 0.1*a + 0.7*b >= 0.8
 def test_storm_solves_an_export_to_the_same_answer(relia, model):
     assert relia.raw("export", model, "--to prism -o m.prism").code == 0
     assert relia("solve", model, "-m unreliability --t 5")["unreliability"] == pytest.approx([down_by_storm(5)], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "fault"),
+    [
+        ("initial: {a: 0.5}\ntransitions: {a -> b: 1}", "sum to 0.5"),
+        ("discrete: true\ntransitions: {a -> b: 0.7, a -> c: 0.7}", "sum to 1.4"),
+    ],
+)
+def test_listed_probabilities_are_checked_before_an_export(relia, model, fault):
+    assert relia.raw("export", f"{model}\ndown: [b]\n", "--to prism").refused(fault)
+
+
+def test_the_rate_of_a_rule_that_is_switched_off_is_not_read(relia):
+    model = "parameters: {n: 1}\n" + DECIMAL.replace("when: x > 0, rate: 0.7", "when: n > 1, rate: 1/(n - 1)")
+    assert relia.raw("export", model, "--to prism").out.count("->") == 1

@@ -15,7 +15,7 @@ from reliacli.markov.chain import Chain, Periodic, Transitions
 from reliacli.model.definition import DistributionSpec, Event, NamedClock, StateSystem, Transition
 from reliacli.model.expressions.scope import NON_NEGATIVE, POSITIVE, PROBABILITY, RATE, Domain, Scope
 from reliacli.model.expressions.tree import Expression
-from reliacli.model.lowering.initial_states import ROUNDED_INPUT, possible_starts
+from reliacli.model.lowering.initial_states import chance_of_staying, possible_starts
 from reliacli.model.timing import distribution
 from reliacli.stats.distributions import Deterministic, Distribution
 
@@ -65,14 +65,9 @@ def _stochastic(system: StateSystem, listed: Sequence[Transition], scope: Scope)
         shares_by_state[transition.source].append(transition.timing)
     stay = np.ones((scope.size, transitions.size))
     for state, shares in shares_by_state.items():
-        left = scope.remainder(shares)
-        if left.min() < -ROUNDED_INPUT:
-            message = f"the probabilities out of '{system.states[state]}' sum to {1 - left.min():.12g}, above 1"
-            message += scope.circumstance(int(left.argmin()))
-            raise ReliaError(message, shares[-1].where, "Lower them; the remainder stays.")
-        stay[:, state] = left
+        stay[:, state] = chance_of_staying(system.states[state], shares, scope)
     states = np.arange(transitions.size, dtype=np.int32)
-    loops = Transitions(transitions.size, states, states, np.maximum(stay, 0))
+    loops = Transitions(transitions.size, states, states, stay)
     return Transitions.joined([transitions, loops])
 
 

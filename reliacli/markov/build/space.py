@@ -12,6 +12,7 @@ import numpy as np
 
 from reliacli.arrays import Array
 from reliacli.errors import ReliaError, Unsolvable
+from reliacli.floats import NEAR_UNDERFLOW
 from reliacli.model.definition import Conditions, Rule, RuleSystem
 from reliacli.model.expressions import cancellation
 from reliacli.model.expressions.arithmetic import approximate
@@ -111,9 +112,11 @@ class Frame:
         """Values (batch, rows), checked against their domain."""
         values = self._with_all_digits(expression, rows)
         if not _plainly_usable(values, domain) and not (good := usable(values, domain)).all():
-            if not self.lenient:
+            if any(node.op == "binomial" for node in expression.tree.walk()):  # its tails are no number of the user's
+                good |= (values > 0) & (values < SMALLEST_VALUE)
+            if not self.lenient and not good.all():
                 self._refuse(expression, values, good, rows, domain)
-            values = np.where(good, values, 0.0)
+            values = np.where(good & (np.abs(values) >= NEAR_UNDERFLOW), values, 0.0)
         shape = self.scope.size, self.size if rows is None else len(rows)
         return values if values.shape == shape else np.broadcast_to(values, shape)
 

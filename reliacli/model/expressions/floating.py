@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from reliacli.floats import NEAR_OVERFLOW, NEAR_UNDERFLOW
+
 RELATIVE_TIE = 1e-13  # floating-point values this close compare equal, as 0.1 + 0.2 and 0.3 should
 
 
@@ -95,7 +97,14 @@ def choose(test: Any, a: Any, b: Any) -> Any:
 
 
 def binomial(hit: Any, exposed: Any, chance: Any, miss: Any) -> Any:
-    from scipy.special import comb
+    """By logarithms, which cost a few digits, only where a factor leaves the range of doubles."""
+    from scipy.special import comb, gammaln, xlogy
 
     spared = np.maximum(exposed - hit, 0)
-    return comb(exposed, hit) * np.float_power(chance, hit) * np.float_power(miss, spared)
+    ways = comb(exposed, hit)
+    powers = np.float_power(chance, hit) * np.float_power(miss, spared)
+    is_lost = (ways > NEAR_OVERFLOW) | ((ways > 1) & (np.abs(powers) < NEAR_UNDERFLOW))
+    if not np.any(is_lost):
+        return ways * powers
+    log_ways = gammaln(exposed + 1) - gammaln(hit + 1) - gammaln(spared + 1)
+    return np.where(is_lost, np.exp(log_ways + xlogy(hit, chance) + xlogy(spared, miss)), ways * powers)

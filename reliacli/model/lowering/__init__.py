@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import singledispatch
 
 from reliacli.errors import Unsolvable
@@ -105,7 +105,13 @@ def require_exponential(system: ComponentSystem, purpose: str) -> None:
         raise Unsolvable(message, part.where, GENERAL_TIMES_REMEDY)
 
 
-def _copies(part: Component, count: int, scope: Scope, lister: Lister) -> Copies:
+def _copy_prefix(label: str, neighbours: Collection[str]) -> str:
+    """What stands before the number of a copy: that of pump#1, unless a neighbour may have such a tag."""
+    prefix = f"{label}#"
+    return f"{prefix}#" if any(other.startswith(prefix) for other in neighbours) else prefix
+
+
+def _copies(part: Component, count: int, neighbours: Collection[str], scope: Scope, lister: Lister) -> Copies:
     assert part.model is not None
     system = part.model.system
     if count > 1 and not system.has_clocks and (listed := lister(system)):
@@ -115,7 +121,9 @@ def _copies(part: Component, count: int, scope: Scope, lister: Lister) -> Copies
         raise Unsolvable(message, part.where, SIMULATE_REMEDY)
     listed = system.of_listed_states()
     rules = state_as_variable(listed, part.count, scope) if listed else generated_rules(system, scope, lister)
-    return one_copy(rules, part.name) if count == 1 else side_by_side(rules, part.name, count)
+    if count == 1:
+        return one_copy(rules, part.name)
+    return side_by_side(rules, _copy_prefix(part.name, neighbours), count)
 
 
 @singledispatch
@@ -133,7 +141,7 @@ def _own_rules(system: RuleSystem, scope: Scope, lister: Lister) -> RuleSystem:
 def _rules_of_components(system: ComponentSystem, scope: Scope, lister: Lister) -> RuleSystem:
     counts = unit_counts(system, scope)
     copies = {
-        label: _copies(part, counts[label], scope, lister)
+        label: _copies(part, counts[label], system.components, scope, lister)
         for label, part in system.components.items()
         if part.model and counts[label]
     }

@@ -119,13 +119,16 @@ class _Census:
         left = {source: self.held(source) for source in branches}
         arrivals = defaultdict(list)
         factors = []
-        for branch, copies in taken:
-            factors.append(call("binomial", number(copies), left[branch.source], branch.chance, number(1)))
+        final = {branch.source: place for place, (branch, _) in enumerate(taken)}
+        for place, (branch, copies) in enumerate(taken):
+            # The last branch shares a factor with the one before it, lest its power underflow on its own.
+            rest = branches[branch.source][-1].chance if place == final[branch.source] else number(1)
+            factors.append(call("binomial", number(copies), left[branch.source], branch.chance, rest))
             left[branch.source] = minus(left[branch.source], number(copies))
             arrivals[branch.target].append(number(copies))
         for source, (*others, last) in branches.items():
             arrivals[last.target].append(left[source])
-            if others:
+            if others and source not in final:
                 factors.append(call("binomial", number(0), left[source], number(1), last.chance))
         for state in arrivals.keys() - branches.keys():
             arrivals[state].append(self.held(state))

@@ -1,9 +1,10 @@
-"""How a model that lists its states starts."""
+"""How a model that lists its states starts, and with what chance it stays in a state."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from reliacli.arrays import Array
 from reliacli.errors import ReliaError
 from reliacli.model.definition import StateSystem
 from reliacli.model.expressions.scope import PROBABILITY, Scope
@@ -22,3 +23,13 @@ def possible_starts(system: StateSystem, scope: Scope) -> dict[int, Expression]:
         message = f"the initial probabilities sum to {1 - gap[worst]:.13g}, not 1{scope.circumstance(worst)}"
         raise ReliaError(message, shares[0].where, "Make them sum to 1; fractions such as 1/3 are exact.")
     return possible
+
+
+def chance_of_staying(state: str, shares: list[Expression], scope: Scope) -> Array:
+    """What the probabilities out of a state leave of 1, at each point of the batch."""
+    left = scope.remainder(shares)
+    if left.min() < -ROUNDED_INPUT:
+        message = f"the probabilities out of '{state}' sum to {1 - left.min():.12g}, above 1"
+        message += scope.circumstance(int(left.argmin()))
+        raise ReliaError(message, shares[-1].where, "Lower them; the remainder stays.")
+    return np.maximum(left, 0)

@@ -38,10 +38,10 @@ def one_copy(system: RuleSystem, unit: str) -> Copies:
     )
 
 
-def side_by_side(system: RuleSystem, label: str, count: int) -> Copies:
+def side_by_side(system: RuleSystem, prefix: str, count: int) -> Copies:
     """For a system without events, which would have to move all the copies at once."""
     assert not system.events
-    copies = [one_copy(system, f"{label}#{place}") for place in range(1, count + 1)]
+    copies = [one_copy(system, f"{prefix}{place}") for place in range(1, count + 1)]
     return Copies(
         call("+", *(copy.working for copy in copies)),
         {key: variable for copy in copies for key, variable in copy.variables.items()},

@@ -11,6 +11,7 @@ from reliacli import limits
 from reliacli.errors import Location, ReliaError, suggest
 from reliacli.model.definition import Rule
 from reliacli.model.expressions.arithmetic import apply
+from reliacli.model.expressions.scope import RATE
 from reliacli.model.expressions.tree import Expression, Node, call, minus, name, number
 from reliacli.model.readers.prism import folding
 from reliacli.model.readers.prism.folding import FALSE, ONE, UNDEFINED, ZERO
@@ -74,21 +75,16 @@ def local_command(
     return LocalCommand(action, guard, branches, label, command.where, translator.allowance.spent - spent)
 
 
+def _frequency_block(action: str) -> str:
+    return f"[{action}]:frequency"
+
+
 def _guard(choice: Choice) -> Node:
     return folding.conjunction(command.guard.tree for command in choice)
 
 
 def _sum_of_weights(command: LocalCommand) -> Node:
     return folding.total(branch.weight.tree for branch in command.branches)
-
-
-def _joint_weight(factors: list[Node]) -> Node:
-    """Their product, which is negative, and so refused, also where two differences are."""
-    differences = [factor for factor in factors if any(node.op == "neg" for node in factor.walk())]
-    if len(differences) < 2:
-        return folding.product(factors)
-    least = call("min", *differences)
-    return call("if", call("<", least, ZERO), least, folding.product(factors))
 
 
 def _joint_updates(branches: Sequence[Branch], label: str) -> dict[str, Expression]:
@@ -138,6 +134,7 @@ class Composition:
         return name(CHOICES)
 
     def rules(self) -> Iterator[Rule]:
+        """Once the rewards have asked for their frequencies."""
         for action, choices in self.choices.items():
             for choice in choices:
                 label = choice[0].label if len(choice) == 1 else f"the action [{action}]"
@@ -148,18 +145,29 @@ class Composition:
                     updates = _joint_updates(branches, label)
                     if updates or self.is_discrete:  # in continuous time, a self-loop changes nothing
                         yield Rule(when, self._weight(branches), updates, label, choice[0].where)
+                    if rates := self._unchecked_rates(action, branches):
+                        yield _sign_check(rates, when, label)
+
+    def _unchecked_rates(self, action: str, branches: Sequence[Branch]) -> list[Expression]:
+        """A negative one would go unseen in a product with another, and in a self-loop that earns a reward."""
+        if self.is_discrete:  # the probabilities of each command sum to 1, so some product is negative too
+            return []
+        signed = [branch.weight for branch in branches if branch.weight.tree.op != "number"]
+        if any(branch.updates for branch in branches):
+            return signed if len(signed) > 1 else []
+        return signed if _frequency_block(action) in self.blocks else []
 
     def _weight(self, branches: Sequence[Branch]) -> Expression:
         weights = [branch.weight for branch in branches]
         blamed = max(weights, key=lambda weight: (bool(weight.tree.args), weight.tree != ONE))
-        joint = _joint_weight([weight.tree for weight in weights])
+        joint = folding.product(weight.tree for weight in weights)
         return located(folding.quotient(joint, self._enabled_choices), blamed.where, blamed.what)
 
     def frequency(self, action: str, where: Location) -> Node:
         """The rate of an action, self-loops included; in a dtmc, the chance that the next step takes it."""
         if action not in self.choices:
             raise ReliaError(f"no command has the action '{action}'", where, suggest(action, self.choices, "actions"))
-        label = f"[{action}]:frequency"
+        label = _frequency_block(action)
         if label not in self.blocks:
             terms = (folding.choice(_guard(each), self._total_weight(each), ZERO) for each in self.choices[action])
             tree = folding.quotient(folding.total(terms), self._enabled_choices)
@@ -180,3 +188,13 @@ def _sum_check(command: LocalCommand, when: Expression) -> Rule | None:
     remedy = "Write a third as 1/3, or the last probability as 1 minus the others. To stay put, add '+ p : true'."
     fault = f"the probabilities of {command.label} do not sum to 1"
     return Rule(when, Expression(tree, "0", command.where, fault, remedy), {}, command.label, command.where)
+
+
+def _sign_check(factors: list[Expression], when: Expression, label: str) -> Rule:
+    """A rule that never fires, and is at fault in a state where one of the factors is negative and none is 0."""
+    trees = [factor.tree for factor in factors]
+    is_negative = folding.disjunction(call("<", tree, ZERO) for tree in trees)
+    is_faulty = call("and", is_negative, *(call("!=", tree, ZERO) for tree in trees))
+    where = factors[0].where
+    weight = Expression(call("neg", is_faulty), "0", where, f"a rate of {label} is negative", RATE.remedy)
+    return Rule(when, weight, {}, label, where)

@@ -20,17 +20,25 @@ from reliacli.model.readers.prism.program import Program, RewardStructure, parse
 from reliacli.model.readers.prism.type_checking import located
 
 # The language has no units. This remark, which the export writes too, gives the file one.
-TIME_UNIT_REMARK = re.compile(r"\bthe unit of time is (\w+)\W*$", re.IGNORECASE)
+TIME_UNIT_REMARK = re.compile(r"\bthe unit of time is (?:(?:the|an?|one|1) )?(\w+(?: \w+)?)\W*$", re.IGNORECASE)
 PARTIAL_OPERATORS = ("/", "^", "log")
 NO_CONDITION = "the model does not say when the system is up", 'Add a label "up" or "down".'
 
 
-def _time_unit(source: Source) -> str:
-    for line in source.text.split("\n"):
+def _time_unit(source: Source, is_discrete: bool) -> tuple[str, tuple[str, ...]]:
+    """And a warning for each remark whose unit is not known, if none is."""
+    warnings = []
+    for place, line in enumerate(source.text.split("\n"), 1):
         remark = TIME_UNIT_REMARK.search(line.partition("//")[2])
-        if remark and remark[1] in time_units.SPELLINGS and remark[1] != "FIT":
-            return time_units.time_unit(remark[1], Location(source))
-    return "h"
+        if remark is None:
+            continue
+        unit = time_units.SPELLINGS.get(remark[1].lower(), "")
+        if unit in time_units.SECONDS:
+            return unit, ()
+        if not is_discrete:
+            known = ", ".join(time_units.SECONDS)
+            warnings.append(f"{source.name}:{place}: '{remark[1]}' is not one of {known}, so the unit of time is h")
+    return "h", tuple(warnings)
 
 
 def _may_be_undefined(tree: Node, blocks: Collection[str]) -> bool:
@@ -113,12 +121,14 @@ def read(source: Source, folder: Path, top: str, library: Library) -> Model:
     unit_check = UnitCheck(parameters, state_names={*system.variables, *system.blocks})
     for rate in () if system.discrete else system.rates():
         unit_check.as_rate(rate)
+    time_unit, warnings = _time_unit(source, system.discrete)
     return Model(
         file=source.name,
         folder=folder,
         name=Path(source.name).stem,
         parameters=parameters,
         system=system,
-        time_unit=_time_unit(source),
+        time_unit=time_unit,
+        warnings=warnings,
         uses=unit_check.uses,
     )

@@ -9,12 +9,14 @@ from typing import NamedTuple
 from reliacli import limits
 from reliacli.errors import Location, ReliaError, suggest
 from reliacli.model.expressions.exact import EXACT
+from reliacli.model.expressions.floating import RELATIVE_TIE
 from reliacli.model.expressions.operators import ANY_NUMBER
 from reliacli.model.expressions.tree import Expression, Node, call, minus, name, number, spelled
 from reliacli.model.readers.prism import folding
-from reliacli.model.readers.prism.folding import FALSE, TRUE, UNDEFINED, ZERO
+from reliacli.model.readers.prism.folding import FALSE, TRUE, ZERO
 from reliacli.model.readers.prism.grammar import NAME_PARTS, Phrase
 
+EXACT_DIVIDEND = round(1 / RELATIVE_TIE)  # from here on, a quotient in doubles may tie with the next whole number
 # The types that may stand where one is wanted.
 ADMITTED = {"bool": ("bool",), "int": ("int",), "double": ("int", "double")}
 DESCRIBED = {"bool": "true or false", "int": "an integer", "double": "a number"}
@@ -41,10 +43,21 @@ def _modulo(dividend: Node, divisor: Node) -> Node:
     return minus(dividend, call("*", positive, call("floor", call("/", dividend, positive))))
 
 
+def _modulo_in_doubles(dividend: Node, divisor: Node) -> Node:
+    """Undefined too where the dividend is so large that its last digits may be lost."""
+    is_exact = call("<", call("abs", dividend), number(EXACT_DIVIDEND))
+    return _modulo(dividend, call("*", divisor, is_exact))
+
+
 def _whole_power(base: Node, exponent: Node) -> Node:
     """A negative exponent would give no integer."""
     power = call("^", base, exponent)
-    return power if exponent.op == "number" else call("if", call("<", exponent, ZERO), UNDEFINED, power)
+    undefined = call("/", ZERO, call("max", exponent, ZERO))  # not a constant 0/0, which an export could not write
+    return power if exponent.op == "number" else call("if", call("<", exponent, ZERO), undefined, power)
+
+
+def _is_negative_number(node: Node) -> bool:
+    return node.op == "neg" and node.args[0].op == "number" and node.args[0].value > 0
 
 
 def _applying(op: str) -> Callable[..., Node]:
@@ -61,7 +74,10 @@ class Operation(NamedTuple):
 
 
 POWER = Operation(_applying("^"), "double", arity=(2, 2))
-WHOLE_POWER = Operation(_whole_power, "int", repeats=2, levels=2)
+RECIPROCAL_POWER = POWER._replace(result="double")  # such as pow(10, -6), which Storm reads so
+WHOLE_POWER = Operation(_whole_power, "int", repeats=3, levels=3)
+MODULO = Operation(_modulo, "int", "int", (2, 2), repeats=2, levels=6)
+MODULO_IN_DOUBLES = Operation(_modulo_in_doubles, "int", "int", repeats=4, levels=9)
 SIGNS = {
     "=>": Operation(lambda a, b: folding.disjunction([folding.negation(a), b]), "bool", levels=2),
     "<=>": Operation(_applying("=="), "bool"),
@@ -85,7 +101,7 @@ FUNCTIONS = {
     "ceil": Operation(_applying("ceil"), "double", "int", (1, 1)),
     "round": Operation(lambda x: call("floor", call("+", x, number("0.5"))), "double", "int", (1, 1), levels=2),
     "pow": POWER,
-    "mod": Operation(_modulo, "int", "int", (2, 2), repeats=2, levels=6),
+    "mod": MODULO,
     "log": Operation(
         lambda x, base: call("/", call("log", x), call("log", base)), "double", "double", (2, 2), levels=2
     ),
@@ -128,13 +144,15 @@ def _function(phrase: Phrase) -> Operation:
 
 def _applied(operation: Operation, operands: list[Typed], where: Location) -> Typed:
     if operation is POWER and _widest(operands) == "int":
-        operation = WHOLE_POWER
+        operation = RECIPROCAL_POWER if _is_negative_number(operands[1].tree) else WHOLE_POWER
+    reads_state = any(operand.reads_state for operand in operands)
+    if operation is MODULO and reads_state:
+        operation = MODULO_IN_DOUBLES
     size = operation.levels + operation.repeats * sum(operand.size for operand in operands)
     depth = operation.levels + max(operand.depth for operand in operands)
     limits.enforce(size, limits.EXPRESSION_LENGTH, "terms in an expression", where, NAME_PARTS)
     limits.enforce(depth, limits.PRISM_DEPTH, "levels in an expression", where, NAME_PARTS)
     tree = operation.build(*(operand.tree for operand in operands))
-    reads_state = any(operand.reads_state for operand in operands)
     return Typed(tree, operation.result or _widest(operands), reads_state, size, depth)
 
 

@@ -182,4 +182,7 @@ def read(fields: dict[str, Entry], catalogue: Catalogue, warnings: list[str]) ->
     taken = {*catalogue.parameters, *section(fields, "blocks")}
     for label, original, settings in wanted:
         copies.add(Embedding(original.model, label, catalogue.time_unit, taken), original, settings)
+    for name, entry in section(fields, "blocks").items():
+        if name in copies.parameters:
+            raise ReliaError(f"'{name}' is also a parameter of a sub-model", entry.key, "Rename the block.")
     return copies
