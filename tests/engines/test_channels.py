@@ -164,7 +164,9 @@ def test_bad_input_names_its_line(relia, keys, words):
 
 def test_a_coverage_that_is_one_but_for_rounding_finds_all(relia):
     model = "components:\n  a: {lambda_du: 1, tests: {every: 1, coverage: 3*(1/3)}}"
-    assert relia("solve", model, "-m pfd_avg")["pfd_avg"] == pytest.approx([0.36787944117144233], rel=1e-11, abs=0)  # 1/e
+    assert relia("solve", model, "-m pfd_avg")["pfd_avg"] == pytest.approx(
+        [0.36787944117144233], rel=1e-11, abs=0
+    )  # 1/e
 
 
 def test_a_gate_takes_measures_in_any_case(relia):
