@@ -20,7 +20,7 @@ from reliacli.engines.quantity import DOWN, Frequency, Probability, StateSet
 from reliacli.engines.value import Value
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.model import channels
-from reliacli.model.definition import Component, ComponentSystem
+from reliacli.model.component_systems import Component, ComponentSystem
 from reliacli.model.islands import Island
 from reliacli.table import Column, Table
 

@@ -21,16 +21,9 @@ from reliacli.markov.build import listed
 from reliacli.markov.build.too_large import TooLarge, too_many_states
 from reliacli.markov.chain import Chain
 from reliacli.model import channels, lowering
+from reliacli.model.component_systems import Component, ComponentSystem
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import (
-    Component,
-    ComponentSystem,
-    GeneratedSystem,
-    NamedClock,
-    RuleSystem,
-    StateSystem,
-    System,
-)
+from reliacli.model.definition import GeneratedSystem, NamedClock, RuleSystem, StateSystem, System
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.lowering.unit_clocks import SIMULATE_REMEDY, plain_obstacle

@@ -22,8 +22,9 @@ from reliacli.markov.simulation.unit_race import UnitRace
 from reliacli.markov.simulation.unit_walker import UnitWalker
 from reliacli.markov.simulation.walkers import ChainWalker, RuleWalker, Walker
 from reliacli.model import channels
+from reliacli.model.component_systems import ComponentSystem, SubModel
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import ComponentSystem, RuleSystem, SubModel, System
+from reliacli.model.definition import RuleSystem, System
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.islands import islands
 from reliacli.model.lowering import as_rules

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from reliacli import limits
 from reliacli.engines.quantity import StateSet
+from reliacli.model.component_systems import ComponentSystem, failed_units
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import ComponentSystem, failed_units
 from reliacli.model.expressions.exact import ONE, ZERO
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.islands import blocks_for

@@ -9,16 +9,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from reliacli.errors import Unsolvable
-from reliacli.model.definition import (
-    CommonCause,
-    Component,
-    ComponentSystem,
-    Conditions,
-    DistributionSpec,
-    SubModel,
-    System,
-    failed_units,
-)
+from reliacli.model.component_systems import CommonCause, Component, ComponentSystem, SubModel, failed_units
+from reliacli.model.definition import Conditions, DistributionSpec, System
 from reliacli.model.expressions.exact import TRUSTED
 from reliacli.model.expressions.scope import PROBABILITY, RATE, Scope
 from reliacli.model.expressions.tree import Expression, Node, any_of, call, minus, name, number, reads_time

@@ -7,7 +7,7 @@ import numpy as np
 from reliacli import limits
 from reliacli.arrays import Array
 from reliacli.errors import ReliaError
-from reliacli.model.definition import Component, ComponentSystem
+from reliacli.model.component_systems import Component, ComponentSystem
 from reliacli.model.expressions.scope import COUNT, NON_NEGATIVE, POSITIVE, PROBABILITY, RATE, REAL, Domain, Scope
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.timeline import moves

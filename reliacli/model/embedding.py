@@ -7,25 +7,27 @@ from dataclasses import dataclass, replace
 from functools import singledispatchmethod
 from typing import TypeVar
 
-from reliacli.model.definition import (
+from reliacli.model.component_systems import (
     CommonCause,
     Component,
     ComponentSystem,
+    ProofTest,
+    Shock,
+    Vote,
+    failed_units,
+)
+from reliacli.model.definition import (
     Conditions,
     DistributionSpec,
     Event,
     Model,
     Parameter,
-    ProofTest,
     Requirement,
     Rule,
     RuleSystem,
-    Shock,
     StateSystem,
     System,
     Variable,
-    Vote,
-    failed_units,
 )
 from reliacli.model.dimensions.conversion import converted, pinned, ratio, retimed
 from reliacli.model.dimensions.powers import Power, power_of_key

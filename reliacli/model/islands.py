@@ -8,8 +8,9 @@ from functools import singledispatch
 from typing import NamedTuple
 
 from reliacli.model import channels
+from reliacli.model.component_systems import ComponentSystem, component_of
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import ComponentSystem, Conditions, GeneratedSystem, Rule, RuleSystem, component_of
+from reliacli.model.definition import Conditions, GeneratedSystem, Rule, RuleSystem
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, names_behind, number
 from reliacli.model.timeline import moves

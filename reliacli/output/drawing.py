@@ -6,16 +6,8 @@ from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import Literal, NamedTuple
 
-from reliacli.model.definition import (
-    ComponentSystem,
-    DistributionSpec,
-    Model,
-    NamedClock,
-    StateSystem,
-    System,
-    component_of,
-    failed_units,
-)
+from reliacli.model.component_systems import ComponentSystem, component_of, failed_units
+from reliacli.model.definition import DistributionSpec, Model, NamedClock, StateSystem, System
 from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.tree import Expression, Node, call, names_behind, spelled
 

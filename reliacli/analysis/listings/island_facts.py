@@ -15,8 +15,9 @@ from reliacli.engines.protocol import Fact, Problem
 from reliacli.engines.truncation.truncating import obstacle_to_bounds
 from reliacli.errors import Unsolvable
 from reliacli.markov.build.too_large import TooLarge
+from reliacli.model.component_systems import Component
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import Component, GeneratedSystem
+from reliacli.model.definition import GeneratedSystem
 from reliacli.model.islands import Island, islands, restricted
 
 KINDS_SHOWN = 8  # of island, each on a line

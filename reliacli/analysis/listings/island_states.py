@@ -25,8 +25,9 @@ from reliacli.engines.protocol import Problem
 from reliacli.engines.quantity import Kind
 from reliacli.engines.value import Value
 from reliacli.markov.chain import sum_by
+from reliacli.model.component_systems import Component
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import Component, GeneratedSystem
+from reliacli.model.definition import GeneratedSystem
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.islands import restricted
 

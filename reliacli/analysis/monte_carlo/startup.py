@@ -16,7 +16,8 @@ from reliacli.engines.quantity import Kind, Quantity
 from reliacli.engines.samplers import Sampler
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.markov import graph
-from reliacli.model.definition import Component, ComponentSystem, DistributionSpec, System
+from reliacli.model.component_systems import Component, ComponentSystem
+from reliacli.model.definition import DistributionSpec, System
 from reliacli.model.expressions.scope import RATE
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.timeline import moves

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliacli.model.definition import Component
+from reliacli.model.component_systems import Component
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression
 

@@ -15,7 +15,7 @@ from reliacli.engines.parts.units import unit_of
 from reliacli.engines.protocol import FOREVER
 from reliacli.engines.quantity import DOWN, StateSet
 from reliacli.model import channels, islands
-from reliacli.model.definition import Component, ComponentSystem
+from reliacli.model.component_systems import Component, ComponentSystem
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, Node, any_of, call, name, names_behind, number
 from reliacli.structure.disjunction import disjuncts

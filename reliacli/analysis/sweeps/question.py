@@ -16,7 +16,8 @@ from reliacli.arrays import Array
 from reliacli.engines.protocol import Problem
 from reliacli.errors import ReliaError, Unsolvable
 from reliacli.model import grid, parameters, roles, validity
-from reliacli.model.definition import ComponentSystem, Model
+from reliacli.model.component_systems import ComponentSystem
+from reliacli.model.definition import Model
 from reliacli.model.expressions.scope import Scope, bind
 from reliacli.model.timeline import Dependence
 from reliacli.table import Column, Table, TypedUnit, stacked

@@ -19,8 +19,9 @@ from reliacli.engines.protocol import Fact, Problem
 from reliacli.engines.quantity import UP, Kind, Probability, Quantity
 from reliacli.engines.structures import Structure
 from reliacli.errors import Unsolvable, Unsuited
+from reliacli.model.component_systems import Component
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import Component, DistributionSpec
+from reliacli.model.definition import DistributionSpec
 from reliacli.model.expressions.inequalities import with_values
 
 AVAILABILITY = Quantity(Kind.AT, Probability(UP))

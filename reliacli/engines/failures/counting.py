@@ -24,8 +24,8 @@ from reliacli.engines.quantity import Kind
 from reliacli.engines.value import Value
 from reliacli.errors import Unsolvable
 from reliacli.model import channels
+from reliacli.model.component_systems import ComponentSystem, failed_units
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import ComponentSystem, failed_units
 from reliacli.model.expressions.tree import call
 from reliacli.model.islands import blocks_for
 from reliacli.structure import conditions

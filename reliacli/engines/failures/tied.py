@@ -13,7 +13,7 @@ from reliacli.engines.parts.part import Part
 from reliacli.engines.processes import CLOCKS_WITH_EVENTS
 from reliacli.errors import Unsolvable
 from reliacli.markov.chain import Chain, Transitions, sum_by
-from reliacli.model.definition import failed_units
+from reliacli.model.component_systems import failed_units
 from reliacli.model.expressions.tree import name
 
 FUNCTION_CELLS = 100_000_000  # functions of an island's state, times its states

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from reliacli.model import channels
-from reliacli.model.definition import Component, ComponentSystem, System
+from reliacli.model.component_systems import Component, ComponentSystem
+from reliacli.model.definition import System
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, call, minus, number
 from reliacli.model.timeline import moves

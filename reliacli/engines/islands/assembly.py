@@ -17,15 +17,9 @@ from reliacli.engines.parts.units import unit_of
 from reliacli.errors import Unsolvable
 from reliacli.markov.build.too_large import TooLarge
 from reliacli.model import channels
+from reliacli.model.component_systems import Component, failed_units
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import (
-    Component,
-    DistributionSpec,
-    GeneratedSystem,
-    RuleSystem,
-    System,
-    failed_units,
-)
+from reliacli.model.definition import DistributionSpec, GeneratedSystem, RuleSystem, System
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.islands import Island, blocks_for, islands, restricted
 

@@ -16,7 +16,8 @@ from reliacli.engines.islands.setting import Setting
 from reliacli.engines.parts.combined import Combined
 from reliacli.engines.parts.part import Part, Rank
 from reliacli.engines.parts.units import is_repaired
-from reliacli.model.definition import Component, GeneratedSystem, System, component_of, failed_units
+from reliacli.model.component_systems import Component, component_of, failed_units
+from reliacli.model.definition import GeneratedSystem, System
 from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.tree import Expression, Node, any_of, call
 from reliacli.model.islands import Tie, blocks_for, joined, members_read, restricted

@@ -13,7 +13,7 @@ from reliacli.engines.islands.assembly import Assembly
 from reliacli.engines.islands.signals import Signal
 from reliacli.engines.parts.part import Part
 from reliacli.errors import ReliaError
-from reliacli.model.definition import failed_units
+from reliacli.model.component_systems import failed_units
 from reliacli.model.expressions.arithmetic import apply, approximate
 from reliacli.model.expressions.exact import ZERO
 from reliacli.model.expressions.linear import UNIT, LinearForm, Linearisation

@@ -18,7 +18,7 @@ from reliacli.arrays import Array
 from reliacli.engines.parts.part import Part
 from reliacli.errors import Declined
 from reliacli.floats import EPSILON
-from reliacli.model.definition import failed_units
+from reliacli.model.component_systems import failed_units
 from reliacli.model.expressions.arithmetic import apply, approximate
 from reliacli.model.expressions.cancellation import decimals, is_whole
 from reliacli.model.expressions.exact import EXACT

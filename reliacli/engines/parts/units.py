@@ -10,7 +10,8 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.engines.parts.part import FAILURE, FAILURE_AND_REPAIR, NO_FLOWS, Chances, Instants, Part, Rank, Timing
 from reliacli.errors import Unsolvable
-from reliacli.model.definition import Component, DistributionSpec
+from reliacli.model.component_systems import Component
+from reliacli.model.definition import DistributionSpec
 from reliacli.model.expressions.scope import ONLY_AT_TIMES, RATE, Scope
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.timeline import moves

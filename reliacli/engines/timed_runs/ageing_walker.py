@@ -14,7 +14,8 @@ from reliacli.engines.timed_runs.timed_frame import TimedFrame
 from reliacli.markov.build.space import Frame, Space
 from reliacli.markov.simulation.unit_walker import Situation, UnitWalker
 from reliacli.markov.simulation.walkers import State, Walker
-from reliacli.model.definition import ComponentSystem, DistributionSpec, Shock
+from reliacli.model.component_systems import ComponentSystem, Shock
+from reliacli.model.definition import DistributionSpec
 from reliacli.model.expressions.scope import PROBABILITY
 
 

@@ -18,7 +18,8 @@ from reliacli.markov.build.space import Space
 from reliacli.markov.simulation.unit_walker import UnitWalker
 from reliacli.markov.simulation.walkers import Walker
 from reliacli.model import lowering
-from reliacli.model.definition import ComponentSystem, RuleSystem
+from reliacli.model.component_systems import ComponentSystem
+from reliacli.model.definition import RuleSystem
 from reliacli.model.lowering.listed_rules import listed_as_rules
 
 

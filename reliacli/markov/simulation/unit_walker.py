@@ -19,7 +19,8 @@ from reliacli.markov.simulation.copies import CopyWalks
 from reliacli.markov.simulation.outlook import Outlook
 from reliacli.markov.simulation.run_time import SIMULTANEOUS, WAIT, FixedTimes, may_tie, slack_of, tied_for_first
 from reliacli.markov.simulation.walkers import State, Walker, starting_values
-from reliacli.model.definition import ComponentSystem, DistributionSpec, Shock
+from reliacli.model.component_systems import ComponentSystem, Shock
+from reliacli.model.definition import DistributionSpec
 from reliacli.model.expressions.scope import PROBABILITY
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.timing import distribution

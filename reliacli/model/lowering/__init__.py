@@ -6,18 +6,9 @@ from collections.abc import Callable, Collection, Mapping
 from functools import singledispatch
 
 from reliacli.errors import Unsolvable
+from reliacli.model.component_systems import Component, ComponentSystem, failed_units
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import (
-    Component,
-    ComponentSystem,
-    Event,
-    Rule,
-    RuleSystem,
-    StateSystem,
-    System,
-    Variable,
-    failed_units,
-)
+from reliacli.model.definition import Event, Rule, RuleSystem, StateSystem, System, Variable
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, call, minus, name, number
 from reliacli.model.lowering import plain_units

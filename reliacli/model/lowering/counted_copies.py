@@ -12,7 +12,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from reliacli.errors import Unsolvable
-from reliacli.model.definition import Component, Event, JointStart, Rule, StateSystem, Variable
+from reliacli.model.component_systems import Component
+from reliacli.model.definition import Event, JointStart, Rule, StateSystem, Variable
 from reliacli.model.expressions.scope import PROBABILITY, Scope
 from reliacli.model.expressions.tree import Expression, Node, all_of, call, minus, name, number
 from reliacli.model.lowering.forms import Copies, inside

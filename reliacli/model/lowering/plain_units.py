@@ -7,7 +7,8 @@ import math
 from collections.abc import Iterator, Mapping
 
 from reliacli import limits
-from reliacli.model.definition import Component, ComponentSystem, DistributionSpec, Rule, Shock, Variable
+from reliacli.model.component_systems import Component, ComponentSystem, Shock
+from reliacli.model.definition import DistributionSpec, Rule, Variable
 from reliacli.model.expressions.tree import Expression, Node, all_of, any_of, call, minus, name, number
 from reliacli.model.lowering.forms import Repairable
 from reliacli.model.lowering.unit_clocks import clocked_steps

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from reliacli.model import channels
-from reliacli.model.definition import Component, Event, Rule, Variable
+from reliacli.model.component_systems import Component
+from reliacli.model.definition import Event, Rule, Variable
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, Node, all_of, call, minus, name, number
 from reliacli.model.lowering.forms import Repairable, inside

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from reliacli.errors import Location, Unsolvable
+from reliacli.model.component_systems import Component, ComponentSystem
 from reliacli.model.counts import unit_counts
-from reliacli.model.definition import Component, ComponentSystem, DistributionSpec, NamedClock, Rule, StateSystem
+from reliacli.model.definition import DistributionSpec, NamedClock, Rule, StateSystem
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Node, all_of, call, name, number
 

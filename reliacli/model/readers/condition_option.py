@@ -11,15 +11,8 @@ import numpy as np
 
 from reliacli.errors import Location, ReliaError, suggest
 from reliacli.model import text
-from reliacli.model.definition import (
-    ComponentSystem,
-    Conditions,
-    GeneratedSystem,
-    Model,
-    RuleSystem,
-    StateSystem,
-    System,
-)
+from reliacli.model.component_systems import ComponentSystem
+from reliacli.model.definition import Conditions, GeneratedSystem, Model, RuleSystem, StateSystem, System
 from reliacli.model.expressions import syntax
 from reliacli.model.expressions.arithmetic import approximate
 from reliacli.model.expressions.scope import Scope

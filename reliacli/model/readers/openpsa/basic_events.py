@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from reliacli.errors import Location
-from reliacli.model.definition import Component, DistributionSpec, Event, StateSystem, SubModel, Transition
+from reliacli.model.component_systems import Component, SubModel
+from reliacli.model.definition import DistributionSpec, Event, StateSystem, Transition
 from reliacli.model.expressions.tree import TIME, Expression, Node, call, minus, reads_time
 from reliacli.model.readers.openpsa.operations import BUILT_INS, ONE, ZERO, expanded
 

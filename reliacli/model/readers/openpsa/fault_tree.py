@@ -10,16 +10,8 @@ from pathlib import Path
 from reliacli.arrays import Array
 from reliacli.errors import ReliaError, Source, suggest
 from reliacli.model import validity
-from reliacli.model.definition import (
-    Component,
-    ComponentSystem,
-    Conditions,
-    Model,
-    Parameter,
-    Requirement,
-    component_of,
-    failed_units,
-)
+from reliacli.model.component_systems import Component, ComponentSystem, component_of, failed_units
+from reliacli.model.definition import Conditions, Model, Parameter, Requirement
 from reliacli.model.dimensions.misuse import UnitCheck
 from reliacli.model.expressions.scope import TRUE_OR_FALSE, Domain, bind
 from reliacli.model.expressions.tree import (

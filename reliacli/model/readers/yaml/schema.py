@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from reliacli.model.definition import CommonCause
+from reliacli.model.component_systems import CommonCause
 from reliacli.model.expressions import time_units
 from reliacli.model.readers.yaml import (
     declarations,

@@ -10,7 +10,8 @@ from pathlib import Path
 from reliacli import limits
 from reliacli.errors import Location, ReliaError, suggest
 from reliacli.model import roles, text
-from reliacli.model.definition import Model, Parameter, Requirement, SubModel, System
+from reliacli.model.component_systems import SubModel
+from reliacli.model.definition import Model, Parameter, Requirement, System
 from reliacli.model.dimensions.conversion import Converter, converted, pinned, retimed
 from reliacli.model.dimensions.misuse import POWER_WORDS, UnitCheck
 from reliacli.model.embedding import Embedding

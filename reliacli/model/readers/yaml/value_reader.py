@@ -6,7 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from reliacli.errors import ReliaError, suggest
-from reliacli.model.definition import DistributionSpec, SubModel
+from reliacli.model.component_systems import SubModel
+from reliacli.model.definition import DistributionSpec
 from reliacli.model.dimensions.misuse import UnitCheck
 from reliacli.model.dimensions.powers import TIME_KEYS
 from reliacli.model.expressions import syntax

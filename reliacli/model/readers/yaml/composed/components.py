@@ -7,15 +7,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from reliacli.errors import ReliaError, suggest
-from reliacli.model.definition import (
-    Component,
-    ComponentSystem,
-    DistributionSpec,
-    Shock,
-    Vote,
-    component_of,
-    failed_units,
-)
+from reliacli.model.component_systems import Component, ComponentSystem, Shock, Vote, component_of, failed_units
+from reliacli.model.definition import DistributionSpec
 from reliacli.model.expressions import syntax
 from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.tree import (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from reliacli.errors import ReliaError, suggest
-from reliacli.model.definition import Component
+from reliacli.model.component_systems import Component
 from reliacli.model.expressions.tree import Expression
 from reliacli.model.readers.yaml.document import Entry, section
 from reliacli.model.readers.yaml.value_reader import ValueReader

@@ -8,7 +8,8 @@ from decimal import Decimal
 from pathlib import Path
 
 from reliacli.errors import Location, ReliaError, Source
-from reliacli.model.definition import CommonCause, Estimate
+from reliacli.model.component_systems import CommonCause
+from reliacli.model.definition import Estimate
 from reliacli.model.dimensions.misuse import UnitCheck
 from reliacli.model.dimensions.powers import Power, has_bare_term, power_of_unit, written_power
 from reliacli.model.expressions import syntax

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 from reliacli import limits
 from reliacli.errors import ReliaError, suggest
-from reliacli.model.definition import Link
+from reliacli.model.component_systems import Link
 from reliacli.model.expressions.tree import Node, all_of, any_of, name, number
 from reliacli.model.readers.yaml.document import Entry
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from reliacli.errors import ReliaError, suggest
 from reliacli.model import channels
-from reliacli.model.definition import CommonCause, Component, ComponentSystem, ProofTest, Shock
+from reliacli.model.component_systems import CommonCause, Component, ComponentSystem, ProofTest, Shock
 from reliacli.model.expressions import syntax
 from reliacli.model.expressions.tree import Expression, Node, call, number
 from reliacli.model.readers.yaml.document import Entry, one_of, switched_on

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from reliacli.errors import ReliaError, suggest
-from reliacli.model.definition import Link, failed_units
+from reliacli.model.component_systems import Link, failed_units
 from reliacli.model.expressions.tree import Expression, Node, all_of, any_of, call, name
 from reliacli.model.readers.yaml.composed import network
 

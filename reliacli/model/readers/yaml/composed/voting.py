@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from reliacli.errors import Location, ReliaError
-from reliacli.model.definition import Component, ComponentSystem, Conditions, component_of, failed_units
+from reliacli.model.component_systems import Component, ComponentSystem, component_of, failed_units
+from reliacli.model.definition import Conditions
 from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.tree import Expression, Node, any_of, call, name, number
 from reliacli.model.readers.yaml.document import Entry, one_of
