@@ -150,7 +150,7 @@ def _miss(table: Table, target: Target, column: Column, rows: Array) -> str:
     keys = table.having("setting") if is_constant else table.having("setting", "axis", "label")
     place = f" at {', '.join(_setting(key, row) for key in keys)}" if keys else ""
     others = f" (and in {len(rows) - 1} more rows)" if len(rows) > 1 and not is_constant else ""
-    found = "has no value" if np.isnan(column.values[row]) else f"is {quoted(column, row)}"
+    found = "has no value" if np.isnan(float(column.values[row])) else f"is {quoted(column, row)}"
     return f"not met: {target}; it {found}{place}{others}"
 
 
