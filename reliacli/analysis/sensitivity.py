@@ -291,7 +291,7 @@ def _columns(probe: _Probe, names: list[str], estimates: list[Estimate]) -> tupl
         for name, slope, error in zip(names, slopes, errors)
         if error > PROMISE * abs(slope)
     ]
-    shown = np.where(errors > GOAL * np.abs(slopes), errors, 0.0)
+    shown = Value(slopes, errors).with_error_beyond(GOAL).error
     scale, scale_error = probe.relative(centres)
     error = np.nan_to_num(shown * np.abs(scale) + np.abs(slopes) * scale_error, posinf=np.inf)
     elasticity = Column("elasticity", slopes * scale + 0.0, error=error)

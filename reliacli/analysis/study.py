@@ -126,7 +126,7 @@ def _sums(experiment: _Experiment, cells: list[_Cell], seed: int, workers: Worke
 
 def _shown(figure: Value) -> Value:
     """Without an error that is less than its rounding, as that of a few runs that underflow is."""
-    return Value(figure.value, np.where(figure.error > ROUNDING * np.abs(figure.value), figure.error, 0.0))
+    return figure.with_error_beyond(ROUNDING)
 
 
 @quiet

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
 from itertools import accumulate, pairwise
@@ -14,6 +13,7 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.errors import Unsolvable
 from reliacli.model.definition import System
+from reliacli.model.expressions.arithmetic import decimals
 from reliacli.model.expressions.scope import POSITIVE, Scope
 from reliacli.model.expressions.stepped import AT_BOUNDARY, step_at
 from reliacli.model.expressions.tree import Expression, Node, names_behind, reads_time
@@ -106,9 +106,8 @@ def exactly_at(scope: Scope, times: Array) -> Scope:
         if each.tree.op == "profile"
     }
     others = {name: each for name, each in scope.timed.items() if name not in profiles}
-    decimals = np.frompyfunc(Decimal, 1, 1)(times)
     with_profiles = replace(scope.extended(profiles, {}), timed=others)
-    return replace(with_profiles.at(decimals), timed=scope.timed)
+    return replace(with_profiles.at(decimals(times)), timed=scope.timed)
 
 
 def entries_at(profile: Node, scope: Scope, times: Array) -> Array:

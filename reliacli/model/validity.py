@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from decimal import Decimal
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from reliacli.arrays import Array
 from reliacli.errors import ReliaError
 from reliacli.model import deviates, roles, timeline
 from reliacli.model.definition import Model, Requirement
-from reliacli.model.expressions.arithmetic import approximate
+from reliacli.model.expressions.arithmetic import approximate, written_decimals
 from reliacli.model.expressions.scope import TRUE_OR_FALSE, Domain, Scope, refuse
 from reliacli.model.expressions.tree import Expression, in_dependency_order, name, names_behind, reads_time
 
@@ -52,7 +51,7 @@ def _enforce(requirement: Requirement, scope: Scope, times: Array) -> None:
     if moves:
         if not len(times):
             return
-        scope = replace(scope, time=np.array([[Decimal(repr(time)) for time in times.tolist()]], object))
+        scope = replace(scope, time=written_decimals(times)[None])
     values = np.asarray(approximate(scope.evaluate(value.tree)), float)
     is_wrong = ~(np.isfinite(values) & domain.allows(values))
     if is_wrong.any():

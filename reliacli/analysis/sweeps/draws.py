@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from decimal import Decimal
-
-import numpy as np
 
 from reliacli.analysis.sweeps.question import Question
 from reliacli.arrays import Array
 from reliacli.model import roles
+from reliacli.model.expressions.arithmetic import decimals
 from reliacli.model.expressions.scope import Scope
 from reliacli.model.expressions.tree import Expression, reads_time
 
@@ -42,7 +40,4 @@ def _delicate(question: Question) -> set[str]:
 def keeping_digits(question: Question, draws: Mapping[str, Array]) -> dict[str, Array]:
     """As decimals wherever a formula might cancel, as 1 - exp(-x) and 1 - 1/(1 + x) do for a small x."""
     delicate = _delicate(question)
-    return {
-        name: np.array(list(map(Decimal, values.tolist())), object) if name in delicate else values
-        for name, values in draws.items()
-    }
+    return {name: decimals(values) if name in delicate else values for name, values in draws.items()}

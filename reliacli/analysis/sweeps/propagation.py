@@ -21,6 +21,7 @@ from reliacli.arrays import Array
 from reliacli.engines.value import LEAST_DIVISOR, Value
 from reliacli.errors import Unsolvable
 from reliacli.model.expressions import arithmetic
+from reliacli.model.expressions.arithmetic import written_decimals
 from reliacli.model.expressions.exact import EXACT, NAN, ONE, ZERO
 from reliacli.model.expressions.operators import COMPARISONS, OPERATORS
 from reliacli.model.expressions.scope import Scope
@@ -166,7 +167,7 @@ class Propagation:
         if node.op == "name" and node.value in terms:
             return self.of(terms[node.value])
         if node.op == "time":
-            return Ball.exact(np.array([Decimal(repr(time)) for time in self.times.tolist()], object))
+            return Ball.exact(written_decimals(self.times))
         if node.op == "name" and node.value in self.scope.timed:
             return self._timed(node)
         return _given(self.scope.evaluate(node))

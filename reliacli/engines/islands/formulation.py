@@ -15,7 +15,7 @@ from reliacli.engines.islands.sources import DECIMAL_OUTCOMES, Lumped, Source, S
 from reliacli.engines.parts.combined import Combined
 from reliacli.engines.parts.part import Part
 from reliacli.model.expressions.scope import Scope
-from reliacli.model.expressions.tree import Expression, Node, call, name, names_behind
+from reliacli.model.expressions.tree import Expression, Node, blocks_behind, call, name, names_behind
 from reliacli.structure import conditions
 from reliacli.structure.decomposition import Condition, Module
 from reliacli.structure.logic import Formulation, Reading
@@ -105,8 +105,7 @@ class Restatement:
             return False
         atoms = {label: atom for of_island in parts.atoms.values() for label, atom in of_island.items()}
         blocks = parts.local | atoms | joining
-        needed = names_behind([expression], blocks)
-        self._separate(expression, {label: block for label, block in blocks.items() if label in needed})
+        self._separate(expression, blocks_behind([expression], blocks))
         return True
 
     def formulation(self) -> tuple[Formulation, dict[str, list[str]]]:

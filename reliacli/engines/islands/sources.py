@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from decimal import Decimal
 from fractions import Fraction
@@ -19,12 +19,12 @@ from reliacli.engines.parts.part import Part
 from reliacli.errors import Declined
 from reliacli.floats import EPSILON
 from reliacli.model.component_systems import failed_units
-from reliacli.model.expressions.arithmetic import apply, approximate
-from reliacli.model.expressions.cancellation import decimals, is_whole
+from reliacli.model.expressions.arithmetic import apply, approximate, decimals
+from reliacli.model.expressions.cancellation import is_whole
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.operators import COMPARISONS
 from reliacli.model.expressions.scope import Scope
-from reliacli.model.expressions.tree import Expression, Node, minus, name
+from reliacli.model.expressions.tree import Blocks, Expression, Node, minus, name
 
 if TYPE_CHECKING:
     from reliacli.engines.building import Generated
@@ -36,8 +36,6 @@ SCANNED_UNITS = 1000  # up to here trying every number of failed units is quicke
 SUM_STEPS = 2_000_000  # from the least of a sum to the greatest, in units of its terms' common divisor
 SUM_WORK = 2e9  # outcomes of the terms times those steps: a few seconds for one point
 SUM_DENOMINATOR = 10**12  # of the fractions that a sum's terms are taken for
-
-Blocks = Mapping[str, Expression]
 
 
 class Source(ABC):

@@ -10,7 +10,7 @@ import numpy as np
 from reliacli.accuracy import UNDERFLOW
 from reliacli.arrays import Array
 from reliacli.engines.building import Builder, Generated, Ruled
-from reliacli.engines.islands.sources import Blocks, Lumped, TiedSource
+from reliacli.engines.islands.sources import Lumped, TiedSource
 from reliacli.engines.parts.part import Part
 from reliacli.engines.parts.truncated_part import TruncatedPart
 from reliacli.engines.quantity import StateSet
@@ -22,7 +22,7 @@ from reliacli.markov.build.likeliest import LikeliestStates
 from reliacli.markov.build.too_large import TooLarge
 from reliacli.markov.chain import Chain
 from reliacli.model.expressions.operators import OPERATORS
-from reliacli.model.expressions.tree import Expression, all_of, call
+from reliacli.model.expressions.tree import Blocks, Expression, all_of, call
 
 WITNESS_STATES = 50_000  # among which every combination of the atoms' values must show
 

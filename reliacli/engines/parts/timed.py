@@ -15,7 +15,7 @@ import numpy as np
 from reliacli.arrays import Array
 from reliacli.engines.parts.part import FAILURE, NO_FLOWS, Chances, Instants, Part, Timing
 from reliacli.errors import ReliaError, Unsolvable
-from reliacli.model.expressions.arithmetic import approximate, is_exact
+from reliacli.model.expressions.arithmetic import approximate, is_exact, written_decimals
 from reliacli.model.expressions.exact import ZERO
 from reliacli.model.expressions.scope import ONLY_AT_TIMES, PROBABILITY, Scope, refuse
 from reliacli.model.expressions.tree import Expression, Node, minus, number, substituted
@@ -28,8 +28,6 @@ OWN_CHANCE = "own:chance"  # the name by which its complement reads it; no user 
 POINTS_TOGETHER = 64  # of a batch; the switches of each are looked for in all the others too
 # Shares of a smooth piece, so that no quick change at either end is missed.
 RUNGS = np.array([0, 1e-6, 1e-4, 1e-2, 1 - 1e-2, 1 - 1e-4, 1 - 1e-6])
-
-_decimals = np.frompyfunc(lambda x: Decimal(repr(float(x))), 1, 1)
 
 
 def written_out(chance: Expression, scope: Scope) -> Expression:
@@ -57,12 +55,14 @@ class Timed(Part):
     @cached_property
     def _parameters(self) -> dict[str, Array]:
         values = {name: self.scope.values[name] for name in self.chance.names() if name in self.scope.values}
-        return {name: value if is_exact(value) else _decimals(value) for name, value in values.items()}
+        return {name: value if is_exact(value) else written_decimals(value) for name, value in values.items()}
 
     def _outcomes(self, times: Array) -> Array:
         """Up and down, (2, batch or 1, times)."""
         definitions = {OWN_CHANCE: self.chance}
-        scope = Scope(self._parameters, self.scope.time_unit, definitions=definitions, time=_decimals(times)[None])
+        scope = Scope(
+            self._parameters, self.scope.time_unit, definitions=definitions, time=written_decimals(times)[None]
+        )
         scope = scope.extended({}, definitions)
         up = scope.evaluate(minus(number(1), Node("name", value=OWN_CHANCE)))
         return np.array([np.atleast_2d(up), np.atleast_2d(scope.values[OWN_CHANCE])], float)

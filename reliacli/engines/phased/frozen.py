@@ -10,7 +10,7 @@ import numpy as np
 from reliacli.model.definition import GeneratedSystem
 from reliacli.model.expressions.arithmetic import apply
 from reliacli.model.expressions.scope import Scope
-from reliacli.model.expressions.tree import Expression, Node, call, name, names_behind, number
+from reliacli.model.expressions.tree import Expression, Node, blocks_behind, call, name, number
 from reliacli.model.islands import blocks_for
 
 DECIDING = {"and": False, "*": False, "or": True}  # the truth of an operand that makes the others irrelevant
@@ -49,8 +49,7 @@ class Frozen:
             blocks[label + suffix] = block.derive(tree)
             self._leaves[label] = tree if tree.op == "number" else name(label + suffix)
         self.expression = expression.derive(self._rewritten(expression.tree))
-        needed = names_behind([self.expression], blocks)
-        self.blocks = {label: block for label, block in blocks.items() if label in needed}
+        self.blocks = blocks_behind([self.expression], blocks)
         components = system.of_components()
         self.link_order = {
             label + suffix: tuple(self._leaves[link].value if link in self._leaves else link for link in links)

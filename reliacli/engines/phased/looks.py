@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.engines.islands.sources import Blocks, CountedSource, Lumped, Source
+from reliacli.engines.islands.sources import CountedSource, Lumped, Source
 from reliacli.engines.parts.counted import Counted
 from reliacli.engines.parts.part import NO_FLOWS, Chances, Instants, Part, Timing
 from reliacli.errors import Declined
-from reliacli.model.expressions.tree import Expression
+from reliacli.model.expressions.tree import Blocks, Expression
 from reliacli.stats import binomial
 
 MOST_HISTORIES = 20_000  # of one component; its part of the diagram then takes many seconds

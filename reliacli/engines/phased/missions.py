@@ -22,7 +22,7 @@ from reliacli.engines.parts.part import FAILURE, NO_FLOWS, SILENT, STILL, Chance
 from reliacli.engines.phased.looks import HistorySource, Looks, seen_at
 from reliacli.engines.phased.step_forms import Forms
 from reliacli.model.expressions.stepped import AT_BOUNDARY
-from reliacli.model.expressions.tree import any_of, names_behind
+from reliacli.model.expressions.tree import any_of, blocks_behind
 from reliacli.model.islands import members_read
 
 OPENING = 0.618  # of the first step, set apart: a life may be singular at 0, which later cycles need not resolve
@@ -71,8 +71,7 @@ class Mission(Part):
         parts = Separation(frozen.expression, frozen.blocks, self.assembly.owners, True, "atom:")
         found = {}
         for island, atoms in parts.atoms.items():
-            needed = names_behind(atoms.values(), parts.local)
-            blocks = {label: block for label, block in parts.local.items() if label in needed}
+            blocks = blocks_behind(atoms.values(), parts.local)
             lumped = Lumped(self.assembly.counted_island(island), list(atoms.values()), blocks)
             found[island] = lumped.states[lumped.first]
         return found

@@ -28,7 +28,7 @@ from reliacli.model.expressions.scope import (
     refuse,
     usable,
 )
-from reliacli.model.expressions.tree import Expression, minus, names_behind, number
+from reliacli.model.expressions.tree import Expression, blocks_behind, minus, number
 from reliacli.model.timeline import moves
 
 MOST_PACKED_CODES = 2**62  # below this a code, and the difference of two, fits in 64 bits
@@ -167,8 +167,7 @@ class Space:
         self.dtype = np.int64 if self.volume < MOST_PACKED_CODES else object  # Python's integers have no limit
 
     def blocks_for(self, expressions: Iterable[Expression]) -> dict[str, Expression]:
-        needed = names_behind(expressions, self.system.blocks)
-        return {name: block for name, block in self.system.blocks.items() if name in needed}
+        return blocks_behind(expressions, self.system.blocks)
 
     @cached_property
     def dynamics(self) -> dict[str, Expression]:

@@ -19,6 +19,10 @@ from reliacli.model.expressions.operators import OPERATORS
 Operand = Any  # Decimal, object array of Decimal, or numeric array
 LARGEST_WHOLE = 2**40  # whole numbers below it stay integers, of which millions can be added without overflow
 
+# Numeric arrays as exact ones: with every binary digit, or as the short decimals that a user would have written.
+decimals = np.frompyfunc(lambda x: Decimal(float(x)), 1, 1)
+written_decimals = np.frompyfunc(lambda x: Decimal(repr(float(x))), 1, 1)
+
 
 def is_exact(value: Operand) -> bool:
     return isinstance(value, Decimal) or getattr(value, "dtype", None) == np.object_

@@ -6,24 +6,19 @@ States are evaluated in doubles, for speed. Those in which a sum has cancelled a
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from decimal import Decimal
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.model.expressions.arithmetic import approximate
+from reliacli.model.expressions.arithmetic import approximate, decimals
 from reliacli.model.expressions.operators import OPERATORS
 from reliacli.model.expressions.scope import Scope
-from reliacli.model.expressions.tree import Expression, Node, names_behind
+from reliacli.model.expressions.tree import Blocks, Expression, Node, blocks_behind, names_behind
 
 CANCELLED = 1e-3  # a sum this small beside its terms is computed again in decimals
 KEEP_WHOLE = ("+", "neg", "*", "min", "max", "if")  # of whole numbers these give one, which has no rounding
-
-Blocks = Mapping[str, Expression]
-
-decimals = np.frompyfunc(lambda x: Decimal(float(x)), 1, 1)
 
 
 def has_cancelled(op: str, value: Any, args: list[Any]) -> Any:
@@ -70,11 +65,6 @@ class _Survey:
         return _Traits(any(reads), stays_whole, node.op in ("neg", "log") or any(negative))
 
 
-def _behind(expression: Expression, blocks: Blocks) -> dict[str, Expression]:
-    needed = names_behind([expression], blocks)
-    return {name: block for name, block in blocks.items() if name in needed}
-
-
 def is_whole(expression: Expression, scope: Scope, blocks: Blocks) -> bool:
     """Whether it is a whole number in every state, as far as its form shows."""
     return _Survey(scope, blocks).look_at(expression.tree).is_whole
@@ -85,7 +75,7 @@ def differences(expression: Expression, scope: Scope, blocks: Blocks) -> list[No
     key = differences, expression.tree
     known = scope.memo.get(key)
     if known is None or known[0] is not scope.values or known[1] is not blocks:
-        survey = _Survey(scope, _behind(expression, blocks))
+        survey = _Survey(scope, blocks_behind([expression], blocks))
         survey.look_at(expression.tree)
         known = scope.memo[key] = scope.values, blocks, survey.found
     return known[2]
@@ -103,6 +93,6 @@ def in_decimals(expression: Expression, scope: Scope, blocks: Blocks, variables:
     """In some states, and then rounded: (1 or batch, states). Those that it cannot tell apart are computed once."""
     names = sorted(names_behind([expression], blocks) & variables.keys()) or list(variables)[:1]
     distinct, places = np.unique([variables[name] for name in names], axis=1, return_inverse=True)
-    exact = scope.extended(dict(zip(names, decimals(distinct))), _behind(expression, blocks))
+    exact = scope.extended(dict(zip(names, decimals(distinct))), blocks_behind([expression], blocks))
     values = np.atleast_2d(approximate(exact.evaluate(expression.tree)))
     return np.broadcast_to(values, (len(values), distinct.shape[1]))[:, places.ravel()]

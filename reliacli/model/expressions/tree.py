@@ -112,6 +112,9 @@ def in_dependency_order(definitions: Mapping[str, Expression], kind: str) -> dic
         raise ReliaError(f"circular {kind}: {' -> '.join(cycle)}", definitions[cycle[0]].where, remedy) from None
 
 
+Blocks = Mapping[str, Expression]
+
+
 def names_behind(expressions: Iterable[Expression], definitions: Mapping[str, Expression]) -> set[str]:
     """Every name that some expressions read, directly or through definitions."""
     found: set[str] = set()
@@ -123,6 +126,12 @@ def names_behind(expressions: Iterable[Expression], definitions: Mapping[str, Ex
                 if used in definitions:
                     pending.append(definitions[used])
     return found
+
+
+def blocks_behind(expressions: Iterable[Expression], blocks: Blocks) -> dict[str, Expression]:
+    """Those that some expressions read, directly or through others, in their given order."""
+    needed = names_behind(expressions, blocks)
+    return {name: block for name, block in blocks.items() if name in needed}
 
 
 def spelled(node: Node) -> str:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from reliacli.arrays import Array
-from reliacli.model.expressions.arithmetic import Operand, apply, approximate, is_exact
-from reliacli.model.expressions.cancellation import decimals, has_cancelled
+from reliacli.model.expressions.arithmetic import Operand, apply, approximate, decimals, is_exact
+from reliacli.model.expressions.cancellation import has_cancelled
 from reliacli.model.expressions.exact import EXACT
 from reliacli.model.expressions.operators import OPERATORS, Branches
 from reliacli.model.expressions.scope import Scope
